@@ -30,8 +30,8 @@ from pathlib import Path
 import hard_models
 import raresim as rs
 from common import ROOT, Chain, chains, print_table, yard
-from raresim._model import Builder
-from raresim._queries import Query
+from raresim._model.model import Builder
+from raresim._model.queries import Query
 
 sys.path.append(str(ROOT / "tests"))
 from random_chains import BOUNDED, UNBOUNDED, random_chain

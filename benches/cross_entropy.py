@@ -14,8 +14,8 @@ from collections.abc import Callable, Iterator
 
 import raresim as rs
 from common import ROOT, Chain, chains, in_yards, print_table
-from raresim._engine.run import Run
-from raresim._methods import ModelProblem
+from raresim._engine.context import RunContext
+from raresim._methods.problem import ModelProblem
 
 Row = tuple[object, ...]
 DOWN = 'S=? [ "down" ]'
@@ -115,7 +115,7 @@ def rarity() -> None:
     print_table(header, rows())
 
 
-def coverage() -> None:
+def requirement() -> None:
     def rows() -> Iterator[Row]:
         for name, rtol in ("voting1-unbalanced-1e-5", 0.01), ("voting4-1e-5", 0.1):
             (row,) = chains(name)
@@ -133,7 +133,10 @@ def cost() -> None:
     def rows() -> Iterator[Row]:
         names = "tandem-reach-14", "voting1-1e-7", "voting4-1e-5", "types-within-1e-3", "database-5"
         for row in chains(*names):
-            problem, run = ModelProblem(rs.load(row.path, row.constants), row.query), Run(1, 1)
+            problem, run = (
+                ModelProblem(rs.load(row.path, row.constants), row.query),
+                RunContext(1, 1),
+            )
             plans = [problem.plan(method, run) for method in (*methods, rs.CrossEntropy())]
             samplers = [problem.sampler(plan.strands[0], run) for plan in plans]
             least = [math.inf] * len(samplers)
@@ -148,6 +151,6 @@ def cost() -> None:
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (speed, thesis, rarity, coverage, cost)}
+    tables = {table.__name__: table for table in (speed, thesis, rarity, requirement, cost)}
     for name in sys.argv[1:] or tables:
         tables[name]()

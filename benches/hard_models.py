@@ -10,7 +10,7 @@ from collections.abc import Callable
 from functools import cache
 
 import raresim as rs
-from raresim._queries import Query
+from raresim._model.queries import Query
 
 Case = tuple[rs.Model, Query]
 CASES: dict[str, Callable[[], Case]] = {}

@@ -19,8 +19,8 @@ from typing import Any
 
 import raresim as rs
 from common import ROOT, print_table, yard
-from raresim._checkpoint import Checkpoint
 from raresim._engine.interval import student_quantile
+from raresim._results.checkpoint import Checkpoint
 
 TANDEM = ROOT / "examples" / "tandem.sm"
 OVERFLOW = "P=? [ q2>0 U q2=c ]"

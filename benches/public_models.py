@@ -20,7 +20,7 @@ from pathlib import Path
 
 import raresim as rs
 from common import ROOT, print_table
-from raresim._model import Property
+from raresim._model.model import Property
 
 PUBLIC = ROOT.parent / "shared" / "public"
 SIX_DIGITS = 1e-6

@@ -14,8 +14,8 @@ from typing import Any
 
 import raresim as rs
 from common import ROOT, YARD_EVENTS, chains, print_table, yard
-from raresim._engine.run import Run
-from raresim._methods import ModelProblem, method_named
+from raresim._engine.context import RunContext
+from raresim._methods.problem import ModelProblem, method_named
 
 sys.path.append(str(ROOT / "examples"))
 
@@ -31,7 +31,7 @@ print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
 
 def event_cost(model: Any, query: Any, method: str = "crude") -> float:
     """The time of one event once all is planned, in events of the yardstick: the best of five."""
-    problem, run = ModelProblem(model, query), Run(1, 1)
+    problem, run = ModelProblem(model, query), RunContext(1, 1)
     sampler = problem.sampler(problem.plan(method_named(method), run).strands[0], run)
 
     def seconds_each(events: float) -> float:

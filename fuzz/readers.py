@@ -7,7 +7,7 @@ refused by one of raresim's errors that has a place; what loads is compiled and 
 as JANI and read back. Anything else is a finding, and so is a slow input. FOLDER keeps the corpus,
 and one file for each kind of finding. Exits with 1 if there is any.
 
-tests/test_reader_fuzz.py runs a few seeded mutants of each kind, without atheris.
+tests/readers/test_reader_fuzz.py runs a few seeded mutants of each kind, without atheris.
 """
 
 from __future__ import annotations

@@ -44,9 +44,13 @@ def three_parts(method, query, exact, lifetime=None, repair=None, **options):
     return SavedRun(system, query(down), method, exact, **options)
 
 
-def mission(method, lifetime=None, failed=-math.expm1(-0.1), **options):
+def mission(method, lifetime=None, hazard=0.1, **options):
     return three_parts(
-        method, lambda down: rs.Reach(down, within=10), failed**3, lifetime, **options
+        method,
+        lambda down: rs.Reach(down, within=10),
+        (-math.expm1(-hazard)) ** 3,
+        lifetime,
+        **options,
     )
 
 
@@ -56,7 +60,7 @@ def unavailability(method, lifetime=None, **options):
 
 
 def wide_queues(method):
-    """Too many states to search, so that importances are composed or learned, and values guessed."""
+    """Too many states to search, so importances are composed or learned, and values guessed."""
     model = rs.Model()
     a, b = model.variable("a", 0, 10**6), model.variable("b", 0, 10**6)
     model.event("arrive", rate=1, when=a < 10**6, update={a: a + 1})
@@ -99,7 +103,7 @@ RUNS = {
     "steady-state-restart": unavailability("restart"),
     "mean-time-to": full("cross-entropy", rs.MeanTimeTo, 2036),
     "mean-time-between": full("zero-variance", rs.MeanTimeBetween, 2047 / 2),
-    "clocks-mission": mission("restart", rs.Weibull(2, 30), -math.expm1(-1 / 9)),
+    "clocks-mission": mission("restart", rs.Weibull(2, 30), 1 / 9),
     "clocks-steady-state": unavailability("restart", WEAR_OUT, samples=20),
     "clocks-steady-state-crude": unavailability("crude", WEAR_OUT, samples=100),
     "network": ring(rs.ZeroVariance(reduce=False), samples=20),

@@ -1,11 +1,23 @@
 """Very small probabilities, with an error bar you can trust."""
 
-from raresim._builders.petri import PetriNet
-from raresim._builders.queueing import QueueingNetwork
-from raresim._builders.system import System
-from raresim._compare import Comparison, compare
+from raresim._api.compare import Comparison, compare
+from raresim._api.estimate import estimate
+from raresim._api.sweep import Sweep, sweep
+from raresim._builders.petri.builder import PetriNet
+from raresim._builders.queueing.builder import QueueingNetwork
+from raresim._builders.system.builder import System
 from raresim._core import VERSION as _VERSION
-from raresim._distributions import (
+from raresim._errors import InputError, LimitError, RaresimError, RaresimWarning, UnsupportedError
+from raresim._methods.crude import Crude
+from raresim._methods.exact import Exact
+from raresim._methods.importance_sampling.change_of_rates import ChangeOfRates
+from raresim._methods.importance_sampling.cross_entropy.method import CrossEntropy
+from raresim._methods.importance_sampling.failure_biasing import FailureBiasing
+from raresim._methods.splitting.importance.compositional import Compositional
+from raresim._methods.splitting.population import AdaptiveSplitting, FixedEffort
+from raresim._methods.splitting.restart import Restart
+from raresim._methods.zero_variance import ZeroVariance
+from raresim._model.distributions import (
     Deterministic,
     Erlang,
     Exponential,
@@ -17,9 +29,7 @@ from raresim._distributions import (
     Uniform,
     Weibull,
 )
-from raresim._errors import InputError, LimitError, RaresimError, RaresimWarning, UnsupportedError
-from raresim._estimate import estimate
-from raresim._expressions import (
+from raresim._model.expressions import (
     Expr,
     all_of,
     any_of,
@@ -31,24 +41,14 @@ from raresim._expressions import (
     minimum,
     where,
 )
-from raresim._merge import merge
-from raresim._methods.change_of_rates import ChangeOfRates
-from raresim._methods.cross_entropy import CrossEntropy
-from raresim._methods.crude import Crude
-from raresim._methods.exact import Exact
-from raresim._methods.failure_biasing import FailureBiasing
-from raresim._methods.splitting.compositional import Compositional
-from raresim._methods.splitting.population import AdaptiveSplitting, FixedEffort
-from raresim._methods.splitting.restart import Restart
-from raresim._methods.zero_variance import ZeroVariance
-from raresim._model import Model
+from raresim._model.model import Model
+from raresim._model.queries import At, MeanTimeBetween, MeanTimeTo, Reach, SteadyState, TimeIn
 from raresim._networks.network import Disconnected, Network
-from raresim._paths import sample_paths
 from raresim._paths.result import SamplePaths
-from raresim._queries import At, MeanTimeBetween, MeanTimeTo, Reach, SteadyState, TimeIn
+from raresim._paths.sample import sample_paths
 from raresim._readers.load import load
-from raresim._result import Estimate, Interrupted
-from raresim._sweep import Sweep, sweep
+from raresim._results.estimate import Estimate, Interrupted
+from raresim._results.merge import merge
 from raresim._writers.save import save
 
 __version__ = _VERSION

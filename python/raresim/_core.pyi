@@ -4,23 +4,23 @@ from typing import final
 __all__ = [
     "VERSION",
     "Chain",
-    "Guide",
     "Model",
     "Network",
     "Process",
     "Program",
     "Sampler",
-    "Slope",
+    "SplittingSetup",
+    "ValueApproximation",
     "Workers",
     "all_transitions",
-    "by_prospects",
     "chain_arrays",
+    "chain_importance",
+    "cross_entropy_stage",
     "crude",
     "families",
-    "habits",
-    "learn",
+    "importance_sampler",
     "solve_chain",
-    "tilted",
+    "transition_statistics",
 ]
 
 VERSION: str
@@ -78,14 +78,14 @@ class Process:
     def compiled(workers: Workers, program: Program, start: Sequence[int]) -> Process: ...
     @staticmethod
     def tabled(program: Program, chain: Chain, stop_hopeless: bool) -> Process: ...
-    def favourites(
+    def most_visited(
         self, workers: Workers, paths: tuple[int, int, int, int], most: int
     ) -> tuple[str, int]: ...
     def averages(
         self, workers: Workers, paths: tuple[int, int, int, int], span: float, periods: int
     ) -> tuple[str, int]: ...
 
-def crude(process: Process, walk: str, lead_in: Process | None = None) -> Sampler: ...
+def crude(process: Process, spec: str, lead_in: Process | None = None) -> Sampler: ...
 
 # Exact solvers
 def solve_chain(
@@ -93,44 +93,44 @@ def solve_chain(
 ) -> tuple[str | None, int]: ...
 
 # Splitting
-def by_prospects(
-    workers: Workers, program: Program, chain: Chain, walk: str, stop_hopeless: bool
+def chain_importance(
+    workers: Workers, program: Program, chain: Chain, spec: str, stop_hopeless: bool
 ) -> tuple[Process, float, int]: ...
 
 @final
-class Slope:
+class SplittingSetup:
     def __new__(
-        cls, process: Process, walk: str, timing: Sequence[tuple[float, float]]
-    ) -> Slope: ...
+        cls, process: Process, spec: str, timing: Sequence[tuple[float, float]]
+    ) -> SplittingSetup: ...
     def restart(self, settings: str) -> Sampler: ...
     def population(self, settings: str) -> Sampler: ...
     def pilot(self, workers: Workers, key: tuple[int, int], text: str) -> str: ...
-    def lineage(self, workers: Workers, key: tuple[int, int], text: str) -> str: ...
+    def training_data(self, workers: Workers, key: tuple[int, int], text: str) -> str: ...
     def quantiles(self, workers: Workers, key: tuple[int, int], text: str) -> str: ...
 
 def families(
-    workers: Workers, slope: Slope, seed: int, settings: str, sizes: Sequence[int]
+    workers: Workers, in_core: SplittingSetup, seed: int, settings: str, sizes: Sequence[int]
 ) -> list[tuple[float, list[int], bytes, bytes]]: ...
 def chain_arrays(chain: Chain) -> tuple[list[tuple[int, float]], list[bytes]]: ...
 
 # Importance sampling
 
 def all_transitions(program: Program) -> list[tuple[int, list[int]]]: ...
-def tilted(
-    workers: Workers, program: Program, process: Process, walk: str, settings: str
+def importance_sampler(
+    workers: Workers, program: Program, process: Process, spec: str, settings: str
 ) -> Sampler: ...
-def habits(
+def transition_statistics(
     workers: Workers,
     process: Process,
     watched: Sequence[int],
     rewarded: bool,
     path: tuple[int, int, int],
 ) -> str: ...
-def learn(
+def cross_entropy_stage(
     workers: Workers,
     process: Process,
-    walk: str,
-    lesson: str,
+    spec: str,
+    stage: str,
     key: tuple[int, int],
     batches: Sequence[tuple[int, int]],
 ) -> str: ...
@@ -138,16 +138,16 @@ def learn(
 # Zero-variance sampling
 
 @final
-class Guide:
+class ValueApproximation:
     def __new__(
         cls,
         workers: Workers,
         program: Program,
-        walk: str,
+        spec: str,
         start: Sequence[int],
         settings: str,
         events: float,
-    ) -> Guide: ...
+    ) -> ValueApproximation: ...
     def summary(self) -> str: ...
     def sampler(self) -> Sampler: ...
     def paths(

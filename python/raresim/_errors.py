@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 _EXCERPT_WIDTH = 100
 
 
-class Place(NamedTuple):
+class SourceLocation(NamedTuple):
     """A spot in an input file. Lines and columns count from 1; 0 means unknown."""
 
     file: str
@@ -23,16 +23,16 @@ class Place(NamedTuple):
         return ":".join([self.file, *(str(n) for n in (self.line, self.column) if n)])
 
 
-def place_in_line(file: str, line: int, column: int, whole_line: str) -> Place:
+def location_in_line(file: str, line: int, column: int, whole_line: str) -> SourceLocation:
     """A place that quotes `whole_line`, or the part near `column` if it is long."""
     start = max(0, column - _EXCERPT_WIDTH // 2) if len(whole_line) > _EXCERPT_WIDTH else 0
-    return Place(file, line, column, whole_line[start : start + _EXCERPT_WIDTH].strip())
+    return SourceLocation(file, line, column, whole_line[start : start + _EXCERPT_WIDTH].strip())
 
 
 class RaresimError(Exception):
     """The base of all raresim's errors. `place` says where in a file, if that is known."""
 
-    def __init__(self, message: str, place: Place | None = None) -> None:
+    def __init__(self, message: str, place: SourceLocation | None = None) -> None:
         super().__init__(message)
         self.message = message
         self.place = place
@@ -72,7 +72,7 @@ class CutShort(Exception):
 
 
 @contextmanager
-def located(place: Callable[[], Place]) -> Iterator[None]:
+def located(place: Callable[[], SourceLocation]) -> Iterator[None]:
     """Give that place to any error that has none."""
     try:
         yield

@@ -6,11 +6,12 @@ import math
 import numbers
 from collections.abc import Container, Iterable
 
-from raresim import _arguments, _limits, _numbers
-from raresim import _expressions as ex
+from raresim import _limits
 from raresim._errors import InputError, did_you_mean
-from raresim._expressions import Expr, ExprLike
-from raresim._model import Builder, Model, Variable
+from raresim._model import expressions as ex
+from raresim._model.expressions import Expr, ExprLike
+from raresim._model.model import Builder, Model, Variable
+from raresim._util import validate
 
 
 class NamedParts(Builder):
@@ -38,7 +39,7 @@ class NamedParts(Builder):
         return self._names[name]
 
     def _require_new(self, name: str, known: Container[str], what: str) -> None:
-        if _arguments.name(name, f"a {what}") in known:
+        if validate.name(name, f"a {what}") in known:
             raise InputError(f"there are two {what}s named {name!r}")
 
     def _name_of(self, part: object, owner: str) -> str:
@@ -73,7 +74,7 @@ def server_count(servers: object, owner: str) -> float:
     """A whole number of servers, or infinity."""
     if isinstance(servers, numbers.Real) and servers == math.inf:
         return math.inf
-    count = _numbers.whole(servers, f"the number of servers of {owner}", least=1)
+    count = validate.whole(servers, f"the number of servers of {owner}", least=1)
     return count if count <= _limits.VARIABLE_RANGE else math.inf  # there are never more jobs
 
 

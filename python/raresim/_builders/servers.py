@@ -8,11 +8,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from raresim import _expressions as ex
 from raresim._builders.base import add_helper, assignments
 from raresim._errors import LimitError
-from raresim._expressions import Expr
-from raresim._model import Branch, Event, Model
+from raresim._model import expressions as ex
+from raresim._model.expressions import Expr
+from raresim._model.model import Branch, Event, Model
 
 MOST_SERVERS = 1_000
 _START_PRIORITY = 0

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 
-from raresim._cases import cases_of, file_builder, question_of
+from raresim._api.grid import cases_of, file_builder, question_of
 from raresim._cli.loading import add_model_arguments, grid_of, load_model
 from raresim._cli.output import Status, print_error
 from raresim._cli.running import add_options, answer, answer_grid
-from raresim._errors import InputError, Place, RaresimError
+from raresim._errors import InputError, RaresimError, SourceLocation
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -32,7 +32,7 @@ def run(args: Namespace) -> Status:
     loaded, model = load_model(args)
     if not args.queries and not model._properties:
         message = "there are no properties to run; give a query, as in -q 'P=? [ F<=10 x>3 ]'"
-        raise InputError(message, Place(args.properties or args.model))
+        raise InputError(message, SourceLocation(args.properties or args.model))
     typed = [question_of(text, model) for text in args.queries]
     # A slip in the last query should not wait for the first one's run.
     if slips := [question.query for question in typed if isinstance(question.query, RaresimError)]:

@@ -7,13 +7,13 @@ from collections.abc import Callable, Collection
 from itertools import islice
 from typing import TypeVar
 
-from raresim import _expressions as ex
 from raresim._cli.loading import add_model_arguments, load_model
 from raresim._cli.output import Status
 from raresim._errors import RaresimError
-from raresim._expressions import Expr
-from raresim._model import Event, Property, Variable
-from raresim._tables import printable
+from raresim._model import expressions as ex
+from raresim._model.expressions import Expr
+from raresim._model.model import Event, Property, Variable
+from raresim._util.tables import printable
 
 _T = TypeVar("_T")
 _Row = tuple[str, str]

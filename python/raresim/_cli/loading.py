@@ -7,11 +7,11 @@ import re
 from argparse import ArgumentParser, Namespace
 from fractions import Fraction
 
-from raresim import _numbers
-from raresim._cases import check_size
+from raresim._api.grid import check_size
 from raresim._errors import InputError
-from raresim._model import Builder, Model
+from raresim._model.model import Builder, Model
 from raresim._readers.load import load
+from raresim._util import validate
 
 _BETWEEN_ITEMS = re.compile(r",(?![^()]*\))")
 _ROUNDING = Fraction(1, 10**9)
@@ -84,7 +84,7 @@ def _is_range(text: str) -> bool:
 
 def _values(name: str, text: str) -> list[object]:
     """One value, or PRISM's START:END or START:STEP:END, in exact steps so that the end is met."""
-    from raresim._readers.constants import from_text
+    from raresim._readers.language.constants import from_text
 
     what = f"the constant {name}"
     if not _is_range(text):
@@ -92,7 +92,7 @@ def _values(name: str, text: str) -> list[object]:
     numbers = [from_text(part, what) for part in text.split(":")]
     if len(numbers) > 3:
         raise InputError(f"a range is START:END or START:STEP:END, not {text!r}")
-    start, *steps, end = (Fraction(repr(_numbers.finite(number, what))) for number in numbers)
+    start, *steps, end = (Fraction(repr(validate.finite(number, what))) for number in numbers)
     step = steps[0] if steps else Fraction(1)
     if step == 0 or (end - start) / step < 0:
         raise InputError(f"the range {text!r} never gets to its end; it reads START:STEP:END")

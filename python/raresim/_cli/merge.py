@@ -7,9 +7,9 @@ from itertools import zip_longest
 
 from raresim._cli.output import Status, print_result
 from raresim._errors import InputError
-from raresim._merge import merge_quietly
-from raresim._result import from_record
-from raresim._saving import FORMATS, load_runs
+from raresim._results.estimate import from_record
+from raresim._results.file_format import FORMATS, load_runs
+from raresim._results.merge import merge_quietly
 
 
 def add_arguments(parser: ArgumentParser) -> None:

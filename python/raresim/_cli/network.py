@@ -7,11 +7,11 @@ from typing import Any
 
 from raresim._cli.output import Status
 from raresim._cli.running import add_options, answer
-from raresim._graphs.failures import Failure, parse_number, probability
-from raresim._model import Property
+from raresim._model.failure_probabilities import Failure, parse_number, probability
+from raresim._model.model import Property
 from raresim._networks.network import Disconnected, Network
-from raresim._result import Estimate
-from raresim._tables import printable
+from raresim._results.estimate import Estimate
+from raresim._util.tables import printable
 
 _ROWS = 5
 

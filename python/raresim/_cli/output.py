@@ -6,13 +6,13 @@ import sys
 from collections.abc import Mapping, Sequence
 from enum import IntEnum
 
-from raresim._cases import Point
-from raresim._compare import Comparison
-from raresim._json import dumps
-from raresim._model import Property
-from raresim._result import Estimate
-from raresim._sweep import HEADINGS, cells_of
-from raresim._tables import as_csv, printable, spelled
+from raresim._api.compare import Comparison
+from raresim._api.grid import Point
+from raresim._api.sweep import HEADINGS, cells_of
+from raresim._model.model import Property
+from raresim._results.estimate import Estimate
+from raresim._util.dataclass_json import dumps
+from raresim._util.tables import as_csv, printable, spelled
 
 _WIDTHS = (11, 24, 14, 7, 16)
 

@@ -8,17 +8,17 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from raresim._cases import Case, Point, answer_each
+from raresim._api.compare import compare_quietly
+from raresim._api.grid import Case, Point, answer_each
+from raresim._api.options import Options
+from raresim._api.sweep import Sweep
 from raresim._cli.output import Printer, Status, print_comparison, print_error
-from raresim._compare import compare_quietly
 from raresim._errors import InputError, RaresimError
-from raresim._extras import require
-from raresim._methods.table import METHODS
-from raresim._model import Property
+from raresim._methods.registry import METHODS
+from raresim._model.model import Property
 from raresim._networks.network import Network
-from raresim._options import Options
-from raresim._result import Estimate, Interrupted
-from raresim._sweep import Sweep
+from raresim._results.estimate import Estimate, Interrupted
+from raresim._util.optional import require
 
 _CONNECT_SECONDS = 10
 

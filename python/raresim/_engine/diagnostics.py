@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from statistics import fmean
 
 from raresim._engine.interval import summarise
-from raresim._engine.plan import Opinion, Plan
+from raresim._engine.plan import PilotEstimate, Plan
 from raresim._engine.tally import Tally
 
 ENDLESS_PATH = (
@@ -24,12 +24,12 @@ _NEGLIGIBLE_SHARE = 0.002
 _UNSTEADY_VARIANCE = 0.15
 
 
-def opinion_of(plan: Plan, tally: Tally) -> Opinion | None:
+def pilot_estimate(plan: Plan, tally: Tally) -> PilotEstimate | None:
     """What a tally of the plan's first strand says, in a form that other methods share."""
     if not plan.strands or not tally.hits or tally.samples < 2:
         return None
     summary = summarise(Plan(plan.method, plan.strands[:1], offset=plan.offset), [tally])
-    return Opinion(plan.method, summary.value, summary.standard_error)
+    return PilotEstimate(plan.method, summary.value, summary.standard_error)
 
 
 def tail_shape(tally: Tally) -> float:
@@ -55,7 +55,7 @@ def has_heavy_tail(plan: Plan, tally: Tally) -> bool:
     return weighs and tail_shape(tally) > _HEAVY_TAIL
 
 
-def doubts(plan: Plan, tallies: Sequence[Tally]) -> list[str]:
+def convergence_warnings(plan: Plan, tallies: Sequence[Tally]) -> list[str]:
     """Reasons to withhold the claim of convergence."""
     if not plan.strands:
         return []
@@ -73,9 +73,9 @@ def doubts(plan: Plan, tallies: Sequence[Tally]) -> list[str]:
         ]
     if plan.form != "mean" and 0 < tallies[-1].mean_base < _LEAST_BASE:
         return ["a cycle's time or reward is too small for its variance to be kept. Rescale it"]
-    if not plan.binomial and values.effective_hits < _FEW_HITS:
+    if not plan.binomial and values.effective_sample_size < _FEW_HITS:
         return [
-            f"the estimate rests on about {values.effective_hits:.0f} of its samples, too few for "
+            f"the estimate rests on about {values.effective_sample_size:.0f} of its samples, too few for "
             "the interval to hold. Try more samples or another method"
         ]
     if has_heavy_tail(plan, values):
@@ -93,8 +93,8 @@ def doubts(plan: Plan, tallies: Sequence[Tally]) -> list[str]:
             "the samples stay in one part of the model, and miss another where it spends much of "
             "its time. Use method 'exact'"
         ]
-    own = opinion_of(plan, values)
-    if own and Opinion("", plan.offset + plan.least_mean, 0.0).exceeds(own):
+    own = pilot_estimate(plan, values)
+    if own and PilotEstimate("", plan.offset + plan.least_mean, 0.0).exceeds(own):
         return [
             f"the samples show only {values.mean / plan.least_mean:.2g} times what a search of "
             f"the model's states finds, so {plan.method} is missing a way to fail. Try method "
@@ -110,13 +110,16 @@ def doubts(plan: Plan, tallies: Sequence[Tally]) -> list[str]:
 
 def _misses(plan: Plan, tallies: Sequence[Tally], truth: float) -> bool:
     summary = summarise(plan, tallies)
-    found, known = Opinion("", summary.value, summary.standard_error), Opinion("", truth, 0.0)
+    found, known = (
+        PilotEstimate("", summary.value, summary.standard_error),
+        PilotEstimate("", truth, 0.0),
+    )
     return found.exceeds(known) or known.exceeds(found)
 
 
-def remarks(plan: Plan, tallies: Sequence[Tally]) -> list[str]:
+def notes_on(plan: Plan, tallies: Sequence[Tally]) -> list[str]:
     """Warnings that leave this estimate standing."""
-    own = opinion_of(plan, tallies[0]) if tallies else None
+    own = pilot_estimate(plan, tallies[0]) if tallies else None
     return [
         f"a pilot by {other.method} found only {other.value / own.value:.2g} times as much. It has "
         "probably missed a way to fail, so do not use that method on this model"

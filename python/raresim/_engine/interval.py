@@ -89,7 +89,7 @@ def summarise(plan: Plan, tallies: Sequence[Tally]) -> Summary:
         counts = (values.hits, values.samples, plan.largest_sample)
         return Summary(offset, sampled, error, math.inf, ceiling, counts)
 
-    seen = sum(v / t.samples for v, t in zip(strand_variances(plan, tallies), tallies, strict=True))
+    seen = sum(v / t.samples for v, t in zip(stream_variances(plan, tallies), tallies, strict=True))
     unseen = _UNSEEN_OUTCOMES * max(1.0, plan.unseen / values.mean) / values.samples
     variance = seen + unseen**2
     if not math.isfinite(variance):
@@ -101,7 +101,7 @@ def summarise(plan: Plan, tallies: Sequence[Tally]) -> Summary:
     return Summary(offset, sampled, sampled * math.sqrt(variance), freedom, ceiling)
 
 
-def strand_variances(plan: Plan, tallies: Sequence[Tally]) -> list[float]:
+def stream_variances(plan: Plan, tallies: Sequence[Tally]) -> list[float]:
     """What one sample of each strand adds to the relative variance, by the delta method."""
     values, bases = tallies[0], tallies[-1]
     if plan.form == "mean" or not bases.y:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
 
 from raresim import _core
-from raresim._engine.run import Run
+from raresim._engine.context import RunContext
 from raresim._engine.tally import Tally
 
 Json = dict[str, Any]
@@ -17,7 +17,7 @@ Form = Literal["mean", "ratio", "inverse"]
 
 
 @dataclass(frozen=True)
-class Strand:
+class SampleStream:
     """One source of independent samples."""
 
     sampler: str
@@ -31,14 +31,14 @@ class Strand:
 
 
 @dataclass(frozen=True)
-class Opinion:
+class PilotEstimate:
     """What some method's pilot made of the mean of x."""
 
     method: str
     value: float
     standard_error: float
 
-    def exceeds(self, other: Opinion) -> bool:
+    def exceeds(self, other: PilotEstimate) -> bool:
         """By more than chance explains, even for the skewed errors of short pilots."""
         noise = math.hypot(self.standard_error, other.standard_error)
         return self.value - other.value > max(5 * noise, 0.05 * self.value)
@@ -53,7 +53,7 @@ class Plan:
     """
 
     method: str
-    strands: tuple[Strand, ...] = ()
+    strands: tuple[SampleStream, ...] = ()
     form: Form = "mean"
     offset: float = 0.0
     ceiling: float = math.inf
@@ -78,7 +78,7 @@ class Plan:
     """What users may want to know of the plan. Its keys are public. It must survive JSON."""
     warnings: tuple[str, ...] = ()
     """Reasons not to trust the result, each with what to try."""
-    opinions: tuple[Opinion, ...] = ()
+    opinions: tuple[PilotEstimate, ...] = ()
     """Those of the methods that lost the automatic choice."""
     expected_events: float = math.inf
     """The work that the automatic choice expects the run to take."""
@@ -99,11 +99,11 @@ class Problem(ABC):
     ceiling: float = math.inf
 
     @abstractmethod
-    def plan(self, method: Method, run: Run) -> Plan:
+    def plan(self, method: Method, run: RunContext) -> Plan:
         """Run the method's pilots, or say why it does not fit and which methods do."""
 
     @abstractmethod
-    def sampler(self, strand: Strand, run: Run) -> _core.Sampler:
+    def sampler(self, stream: SampleStream, run: RunContext) -> _core.Sampler:
         """Build a strand's sampler, from nothing but the problem and the strand."""
 
     @abstractmethod
@@ -114,7 +114,7 @@ class Problem(ABC):
     def fingerprint(self) -> str:
         """A digest that differs whenever the model or the query does."""
 
-    def repair(self, method: Method, plan: Plan, tally: Tally, run: Run) -> Plan | None:
+    def repair(self, method: Method, plan: Plan, tally: Tally, run: RunContext) -> Plan | None:
         """A plan to start afresh with, if the first strand's tally so far shows this one is bad."""
         return None
 

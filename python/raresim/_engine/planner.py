@@ -10,9 +10,9 @@ import copy
 import math
 from dataclasses import replace
 
-from raresim._engine.plan import Method, Plan, Problem, Strand
-from raresim._engine.run import FIRST_PILOT_STREAM, Run
-from raresim._engine.sampling import Pilots, Sampling
+from raresim._engine.context import FIRST_PILOT_STREAM, RunContext
+from raresim._engine.plan import Method, Plan, Problem, SampleStream
+from raresim._engine.rounds import Pilots, RunState
 
 _FIRST_BATCH_EVENTS = 10_000
 _MAX_REPAIRS = 4
@@ -23,16 +23,16 @@ class _NeedsPilots(Exception):
 
 
 class Planner:
-    def __init__(self, problem: Problem, method: Method, run: Run) -> None:
+    def __init__(self, problem: Problem, method: Method, run: RunContext) -> None:
         self.problem, self._method, self._run = problem, method, run
         self._remembers = False
 
-    def first(self) -> Sampling:
+    def first(self) -> RunState:
         plan = self._sized(self.problem.plan(self._method, self._run))
         self._remembers = True
-        return self._counted(Sampling(plan), (Pilots(self._run.variance_wanted),))
+        return self._counted(RunState(plan), (Pilots(self._run.variance_wanted),))
 
-    def reviewed(self, sampling: Sampling) -> Sampling:
+    def reviewed(self, sampling: RunState) -> RunState:
         """After a round: the state to go on from, which is a fresh one if the plan was bad."""
         if sampling.reviewed == sampling.batches or sampling.attempt >= _MAX_REPAIRS:
             return sampling
@@ -40,12 +40,12 @@ class Planner:
         pilots = (*sampling.pilots, Pilots(run.variance_wanted, sampling.tallies[0]))
         if better is not None:
             run.pilot_events += sum(tally.events for tally in sampling.tallies)
-            return self._counted(Sampling(self._sized(better), sampling.attempt + 1), pilots)
+            return self._counted(RunState(self._sized(better), sampling.attempt + 1), pilots)
         if (run.pilot_events, run.last_stream) == (sampling.pilot_events, sampling.last_stream):
             pilots = sampling.pilots
         return self._counted(replace(sampling, reviewed=sampling.batches), pilots)
 
-    def _repair(self, sampling: Sampling) -> Plan | None:
+    def _repair(self, sampling: RunState) -> Plan | None:
         run = self._run
 
         def ask() -> Plan | None:
@@ -61,7 +61,7 @@ class Planner:
                 self._replay(sampling)
         return ask()
 
-    def _replay(self, sampling: Sampling) -> None:
+    def _replay(self, sampling: RunState) -> None:
         # A copy has forgotten what was built since resuming, which would make the pilots cheaper.
         problem = self.problem = copy.deepcopy(self.problem)
         run, wanted = self._run, self._run.variance_wanted
@@ -77,18 +77,18 @@ class Planner:
                 plans.append(self._sized(better))
         run.variance_wanted, self._remembers = wanted, True
 
-    def _counted(self, sampling: Sampling, pilots: tuple[Pilots, ...]) -> Sampling:
+    def _counted(self, sampling: RunState, pilots: tuple[Pilots, ...]) -> RunState:
         events, stream = self._run.pilot_events, self._run.last_stream
         return replace(sampling, pilots=pilots, pilot_events=events, last_stream=stream)
 
     def _sized(self, plan: Plan) -> Plan:
         """The plan, with a size for each strand's first batch."""
 
-        def sized(strand: Strand) -> Strand:
-            if strand.batch:
-                return strand
-            sampler = self.problem.sampler(strand, self._run)
+        def sized(stream: SampleStream) -> SampleStream:
+            if stream.batch:
+                return stream
+            sampler = self.problem.sampler(stream, self._run)
             pilot = self._run.pilot(sampler, events=2 * _FIRST_BATCH_EVENTS)
-            return replace(strand, batch=math.ceil(_FIRST_BATCH_EVENTS / pilot.cost))
+            return replace(stream, batch=math.ceil(_FIRST_BATCH_EVENTS / pilot.cost))
 
         return replace(plan, strands=tuple(map(sized, plan.strands)))

@@ -12,11 +12,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from raresim._engine.diagnostics import has_heavy_tail
-from raresim._engine.interval import strand_variances, student_quantile, summarise
+from raresim._engine.interval import stream_variances, student_quantile, summarise
 from raresim._engine.plan import Plan
 from raresim._engine.tally import Tally
 
-MIN_EFFECTIVE_HITS = 100
+MIN_EFFECTIVE_SAMPLES = 100
 _TAIL_PATIENCE = 16
 _GROWTH = 4
 _OVERSHOOT = 1.05
@@ -39,7 +39,7 @@ class Goal:
 def samples_needed(plan: Plan, tallies: Sequence[Tally], goal: Goal) -> list[float]:
     """For each strand, the samples that would meet `rtol`, judged from those so far."""
     values = tallies[0]
-    variances = strand_variances(plan, tallies)
+    variances = stream_variances(plan, tallies)
     if goal.rtol is None or not all(map(math.isfinite, variances)):
         return [math.inf] * len(tallies)
     summary = summarise(plan, tallies)
@@ -51,7 +51,7 @@ def samples_needed(plan: Plan, tallies: Sequence[Tally], goal: Goal) -> list[flo
     # The cheapest way to that variance takes samples in proportion to sqrt(variance / cost).
     effort = sum(math.sqrt(v * t.cost) for v, t in zip(variances, tallies, strict=True)) / allowed
     needed = [effort * math.sqrt(v / t.cost) for v, t in zip(variances, tallies, strict=True)]
-    for_hits = values.samples * MIN_EFFECTIVE_HITS / values.effective_hits
+    for_hits = values.samples * MIN_EFFECTIVE_SAMPLES / values.effective_sample_size
     needed[0] = max(needed[0], for_hits, plan.min_samples, plan.min_events / values.cost)
     return needed
 
@@ -88,7 +88,7 @@ def next_targets(
 def balanced_bases(plan: Plan, tallies: Sequence[Tally], samples: float) -> float:
     """The second strand's best share, beside that many samples of the first."""
     values, bases = tallies
-    of_values, of_bases = strand_variances(plan, tallies)
+    of_values, of_bases = stream_variances(plan, tallies)
     if math.isinf(of_values):
         return bases.samples
     same_work = samples * values.cost / bases.cost

@@ -102,7 +102,7 @@ class Tally:
         return self._spread(self.xy, self.powers[0] * self.y)
 
     @property
-    def effective_hits(self) -> float:
+    def effective_sample_size(self) -> float:
         """How many hits of equal size would be as informative."""
         return float(self.powers[0] ** 2 / self.powers[1]) if self.powers[1] else 0.0
 

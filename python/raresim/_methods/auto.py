@@ -5,21 +5,22 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-from raresim._engine.diagnostics import ENDLESS_PATH, opinion_of
+from raresim._engine.context import RunContext
+from raresim._engine.diagnostics import ENDLESS_PATH, pilot_estimate
 from raresim._engine.plan import Plan
-from raresim._engine.run import Run
 from raresim._engine.tally import Tally
 from raresim._errors import UnsupportedError
 from raresim._methods.base import ModelMethod
-from raresim._methods.contest import Contest, Entrant, work_needed
 from raresim._methods.crude import Crude
 from raresim._methods.exact import cheap_plan
-from raresim._methods.question import Question, Walk
-from raresim._methods.table import METHODS
-from raresim._methods.walks import choose_walk
+from raresim._methods.registry import METHODS
+from raresim._methods.selection import Candidate, MethodSelection, work_needed
+from raresim._planning.compiled_query import CompiledQuery
+from raresim._planning.sample_design import choose_spec
+from raresim._planning.sample_spec import SampleSpec
 
-_ENTRANTS = ["crude", "zero-variance", "cross-entropy", "restart"]
-_CONTEST_EVENTS = 4e9
+_CANDIDATES = ["crude", "zero-variance", "cross-entropy", "restart"]
+_SELECTION_EVENTS = 4e9
 _EXACT_FIRST = 2e6
 """The events that `auto` may spend on an exact solution before any pilot."""
 _EXACT_AS_LAST_RESORT = 2e9
@@ -33,40 +34,42 @@ class Simulate(ModelMethod):
 
     name = "simulate"
 
-    def _plan(self, question: Question, run: Run) -> Plan:
-        if not isinstance(choose_walk(question, run), Walk):
+    def _plan(self, query: CompiledQuery, run: RunContext) -> Plan:
+        if not isinstance(choose_spec(query, run), SampleSpec):
             reason = "the model's graph decides the answer, so nothing is sampled"
-            return replace(Crude()._plan(question, run), reason=reason)
-        contest = _contest(question, run)
-        winner = contest.hold(_CONTEST_EVENTS)
-        if contest.endless and contest.endless.plan:
-            warning = f"in a pilot by {contest.endless.method.name}, {ENDLESS_PATH}"
-            plan = _announce(winner, contest) if winner else contest.endless.plan
+            return replace(Crude()._plan(query, run), reason=reason)
+        selection = _selection(query, run)
+        winner = selection.hold(_SELECTION_EVENTS)
+        if selection.endless and selection.endless.plan:
+            warning = f"in a pilot by {selection.endless.method.name}, {ENDLESS_PATH}"
+            plan = _announce(winner, selection) if winner else selection.endless.plan
             return replace(plan, warnings=(*plan.warnings, warning))
         if winner is None:
             reason = "no method met the event in its pilots, so crude sampling gives a bound"
-            return replace(Crude()._plan(question, run), reason=reason)
-        return _announce(winner, contest)
+            return replace(Crude()._plan(query, run), reason=reason)
+        return _announce(winner, selection)
 
-    def _repair(self, question: Question, plan: Plan, tally: Tally, run: Run) -> Plan | None:
-        repaired = METHODS[plan.method]()._repair(question, plan, tally, run)
+    def _repair(
+        self, query: CompiledQuery, plan: Plan, tally: Tally, run: RunContext
+    ) -> Plan | None:
+        repaired = METHODS[plan.method]()._repair(query, plan, tally, run)
         if repaired is not None:
             return replace(repaired, reason=plan.reason, opinions=plan.opinions)
         work = math.inf if tally.exhausted else work_needed(plan, tally, run)
         if tally.endless or work < _LET_DOWN * max(plan.expected_events, tally.events):
             return None
-        contest = _contest(question, run)
-        contest.disqualify(plan.method)
-        winner = contest.hold(
-            _CONTEST_EVENTS if tally.exhausted else min(work / 2, 4 * tally.events)
+        selection = _selection(query, run)
+        selection.disqualify(plan.method)
+        winner = selection.hold(
+            _SELECTION_EVENTS if tally.exhausted else min(work / 2, 4 * tally.events)
         )
-        if winner is None or not winner.is_telling or 2 * winner.work > work:
+        if winner is None or not winner.has_enough_samples or 2 * winner.work > work:
             return None
-        better = _announce(winner, contest)
+        better = _announce(winner, selection)
         return replace(
             better,
             reason=f"{plan.method} did far worse than its pilot; then {better.reason}",
-            opinions=(*better.opinions, *filter(None, [opinion_of(plan, tally)])),
+            opinions=(*better.opinions, *filter(None, [pilot_estimate(plan, tally)])),
         )
 
 
@@ -76,39 +79,39 @@ class Auto(Simulate):
 
     name = "auto"
 
-    def _plan(self, question: Question, run: Run) -> Plan:
-        if exact := _exact(question, run, _EXACT_FIRST):
+    def _plan(self, query: CompiledQuery, run: RunContext) -> Plan:
+        if exact := _exact(query, run, _EXACT_FIRST):
             return exact
         try:
-            sampled = super()._plan(question, run)
+            sampled = super()._plan(query, run)
         except UnsupportedError:
-            if exact := _exact(question, run, _EXACT_AS_LAST_RESORT):
+            if exact := _exact(query, run, _EXACT_AS_LAST_RESORT):
                 return exact
             raise
         work = math.inf if sampled.warnings else sampled.expected_events
         affordable = min(work / 4, _EXACT_AS_LAST_RESORT)
         worth_trying = sampled.strands and affordable > 2 * _EXACT_FIRST
-        return (worth_trying and _exact(question, run, affordable)) or sampled
+        return (worth_trying and _exact(query, run, affordable)) or sampled
 
 
-def _exact(question: Question, run: Run, work: float) -> Plan | None:
-    plan = cheap_plan(question, run, work) if question.model._is_markov else None
+def _exact(query: CompiledQuery, run: RunContext, work: float) -> Plan | None:
+    plan = cheap_plan(query, run, work) if query.model._is_markov else None
     return plan and replace(plan, reason="the chain is small enough to solve exactly")
 
 
-def _contest(question: Question, run: Run) -> Contest:
-    methods = [METHODS[name]() for name in _ENTRANTS]
-    return Contest(question, run, [method for method in methods if not method._unfit(question)])
+def _selection(query: CompiledQuery, run: RunContext) -> MethodSelection:
+    methods = [METHODS[name]() for name in _CANDIDATES]
+    return MethodSelection(query, run, [method for method in methods if not method._unfit(query)])
 
 
-def _announce(winner: Entrant, contest: Contest) -> Plan:
+def _announce(winner: Candidate, selection: MethodSelection) -> Plan:
     assert winner.plan is not None
     name = winner.method.name
-    rivals = [e for e in contest.entrants if e is not winner and e.is_telling]
-    runner_up = min(rivals, key=lambda entrant: entrant.work, default=None)
+    rivals = [e for e in selection.candidates if e is not winner and e.has_enough_samples]
+    runner_up = min(rivals, key=lambda candidate: candidate.work, default=None)
     if not winner.work:
         reason = f"{name} finds the answer without sampling"
-    elif winner is contest.entrants[0] and (runner_up is None or runner_up.work < winner.work):
+    elif winner is selection.candidates[0] and (runner_up is None or runner_up.work < winner.work):
         reason = "the event is not rare, so crude sampling costs less than tuning would"
     elif runner_up is None:
         reason = f"{name} alone met the event often enough in the pilots"
@@ -119,5 +122,5 @@ def _announce(winner: Entrant, contest: Contest) -> Plan:
     else:
         gain = float(f"{runner_up.work / winner.work:.2g}")
         reason = f"in the pilots {runner_up.method.name} needed {gain:,g} times the work of {name}"
-    opinions = tuple(filter(None, (rival.opinion for rival in rivals)))
+    opinions = tuple(filter(None, (rival.pilot_estimate for rival in rivals)))
     return replace(winner.plan, reason=reason, opinions=opinions, expected_events=winner.work)

@@ -11,12 +11,13 @@ import math
 from dataclasses import dataclass
 
 from raresim import _core
-from raresim._engine.plan import Json, Plan, Strand
-from raresim._engine.run import Run
+from raresim._engine.context import RunContext
+from raresim._engine.plan import Json, Plan, SampleStream
 from raresim._methods.base import ModelMethod
-from raresim._methods.question import Question, Walk
-from raresim._methods.walks import choose_walk, coverage_of, form_of
-from raresim._queries import MeanTimeTo
+from raresim._model.queries import MeanTimeTo
+from raresim._planning.compiled_query import CompiledQuery
+from raresim._planning.sample_design import choose_spec, form_of, requirement_of
+from raresim._planning.sample_spec import SampleSpec
 
 
 @dataclass(frozen=True)
@@ -25,32 +26,32 @@ class Crude(ModelMethod):
 
     name = "crude"
 
-    def _plan(self, question: Question, run: Run) -> Plan:
-        walk = choose_walk(question, run)
-        if not isinstance(walk, Walk):
-            return Plan(self.name, offset=walk)
-        form = form_of(question)
-        if walk.payoff == "goal" or form == "mean":
-            largest = 1.0 if walk.payoff == "goal" else question.ceiling
+    def _plan(self, query: CompiledQuery, run: RunContext) -> Plan:
+        spec = choose_spec(query, run)
+        if not isinstance(spec, SampleSpec):
+            return Plan(self.name, offset=spec)
+        form = form_of(query)
+        if spec.payoff == "goal" or form == "mean":
+            largest = 1.0 if spec.payoff == "goal" else query.ceiling
         else:
-            largest = question.ceiling * walk.horizon if walk.horizon else math.inf
-        coverage = coverage_of(question, to_goal=walk.payoff == "goal")
-        is_whole_path = walk.payoff == "goal" and walk.cycle_state is None
+            largest = query.ceiling * spec.horizon if spec.horizon else math.inf
+        requirement = requirement_of(query, to_goal=spec.payoff == "goal")
+        is_whole_path = spec.payoff == "goal" and spec.cycle_state is None
         return Plan(
             self.name,
-            (Strand(self.name, {"walk": walk.to_settings()}),),
+            (SampleStream(self.name, {"walk": spec.to_settings()}),),
             form,
-            ceiling=question.ceiling,
+            ceiling=query.ceiling,
             largest_sample=largest,
-            binomial=is_whole_path or (walk.payoff == "final" and largest == 1),
-            min_samples=coverage.cycles,
-            warnings=coverage.warnings,
+            binomial=is_whole_path or (spec.payoff == "final" and largest == 1),
+            min_samples=requirement.cycles,
+            warnings=requirement.warnings,
         )
 
     @staticmethod
-    def _sampler(question: Question, settings: Json, run: Run) -> _core.Sampler:
-        walk, lead_in = Walk.from_settings(settings["walk"]), None
-        starts_elsewhere = walk.cycle_state not in (None, question.initial)
-        if isinstance(question.query, MeanTimeTo) and starts_elsewhere:
-            lead_in = question.process(run, walk, start=question.initial)
-        return _core.crude(question.process(run, walk), walk.for_core(), lead_in)
+    def _sampler(query: CompiledQuery, settings: Json, run: RunContext) -> _core.Sampler:
+        spec, lead_in = SampleSpec.from_settings(settings["walk"]), None
+        starts_elsewhere = spec.cycle_state not in (None, query.initial)
+        if isinstance(query.original, MeanTimeTo) and starts_elsewhere:
+            lead_in = query.process(run, spec, start=query.initial)
+        return _core.crude(query.process(run, spec), spec.for_core(), lead_in)

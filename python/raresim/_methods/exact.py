@@ -23,13 +23,14 @@ import math
 import sys
 from dataclasses import dataclass
 
-from raresim import _core, _numbers
+from raresim import _core
+from raresim._engine.context import RunContext
 from raresim._engine.plan import Plan
-from raresim._engine.run import Run
 from raresim._errors import LimitError
 from raresim._methods.base import NEEDS_MARKOV, ModelMethod
-from raresim._methods.question import Question
-from raresim._queries import At, MeanTimeTo, Reach, SteadyState, TimeIn
+from raresim._model.queries import At, MeanTimeTo, Reach, SteadyState, TimeIn
+from raresim._planning.compiled_query import CompiledQuery
+from raresim._util import validate
 
 _MAX_WORK = 1.5e11
 """In events: some minutes."""
@@ -59,22 +60,22 @@ class Exact(ModelMethod):
 
     def __post_init__(self) -> None:
         for option in ("max_states", "max_memory"):
-            value = _numbers.whole(getattr(self, option), option, least=1)
+            value = validate.whole(getattr(self, option), option, least=1)
             object.__setattr__(self, option, min(value, sys.maxsize))
 
-    def _unfit(self, question: Question) -> str | None:
-        return None if question.model._is_markov else NEEDS_MARKOV
+    def _unfit(self, query: CompiledQuery) -> str | None:
+        return None if query.model._is_markov else NEEDS_MARKOV
 
-    def _plan(self, question: Question, run: Run) -> Plan:
-        chain = question.chain(run, max_bytes=self.max_memory, max_states=self.max_states)
+    def _plan(self, query: CompiledQuery, run: RunContext) -> Plan:
+        chain = query.chain(run, max_bytes=self.max_memory, max_states=self.max_states)
         if chain is None:
             raise LimitError(
                 f"the model has more than max_states={self.max_states:,} states, or they take more "
                 f"than max_memory={self.max_memory:,} bytes. Raise these options of Exact, or use "
                 "method 'simulate'"
             )
-        solution = _solve(question, run, chain, _MAX_WORK, self.max_memory)
-        plan = _plan_from(solution, question, chain)
+        solution = _solve(query, run, chain, _MAX_WORK, self.max_memory)
+        plan = _plan_from(solution, query, chain)
         if plan is None:
             raise LimitError(
                 f"the chain of {chain.states:,} states is too slow to iterate on, and too large to "
@@ -84,30 +85,30 @@ class Exact(ModelMethod):
         return plan
 
 
-def cheap_plan(question: Question, run: Run, work: float) -> Plan | None:
+def cheap_plan(query: CompiledQuery, run: RunContext, work: float) -> Plan | None:
     """The exact answer, if searching and solving take no more than about `work` events.
 
     A chain that is too large costs a quarter of `work`. What is spent is added to the run's
     `pilot_events`. The plan has no warnings.
     """
-    if not question.model._is_markov:
+    if not query.model._is_markov:
         return None
     limits, share = Exact(), min(work, _MAX_WORK) * _SEARCH_SHARE
     size = min(int(share * _BYTES_PER_EVENT), limits.max_memory)
     # Each state has every rate evaluated, however few of them make a move.
-    per_state = 1 + len(question.program(run).transitions()) * _EVENTS_PER_RATE
+    per_state = 1 + len(query.program(run).transitions()) * _EVENTS_PER_RATE
     states = int(share / per_state)
     if states * _LEAST_STATE_BYTES < size:
-        chain = question.chain(run, max_bytes=size, max_states=states)
+        chain = query.chain(run, max_bytes=size, max_states=states)
     else:
-        chain = question.chain(run, max_bytes=size)
+        chain = query.chain(run, max_bytes=size)
     if chain is None:
         run.pilot_events += int(share)
         return None
     searched = int(chain.states * per_state + chain.moves * _EVENTS_PER_MOVE)
     run.pilot_events += searched
-    solution = _solve(question, run, chain, min(work, _MAX_WORK) - searched, limits.max_memory)
-    plan = _plan_from(solution, question, chain)
+    solution = _solve(query, run, chain, min(work, _MAX_WORK) - searched, limits.max_memory)
+    plan = _plan_from(solution, query, chain)
     return None if plan is None or plan.warnings else plan
 
 
@@ -129,19 +130,19 @@ class _Solution:
 
 
 def _solve(
-    question: Question, run: Run, chain: _core.Chain, work: float, max_bytes: int
+    query: CompiledQuery, run: RunContext, chain: _core.Chain, work: float, max_bytes: int
 ) -> _Solution:
-    query = json.dumps(_query_for_core(question))
-    text, spent = _core.solve_chain(run.workers, chain, query, work, max_bytes)
+    asked = json.dumps(_query_for_core(query))
+    text, spent = _core.solve_chain(run.workers, chain, asked, work, max_bytes)
     run.pilot_events += spent
     if text is None:
         return _Solution()
     return _Solution(**json.loads(text.replace("null", "Infinity")))
 
 
-def _plan_from(solution: _Solution, question: Question, chain: _core.Chain) -> Plan | None:
+def _plan_from(solution: _Solution, query: CompiledQuery, chain: _core.Chain) -> Plan | None:
     """None unless six digits are sure, or the answer is known to be too extreme for floats."""
-    value, warning = min(solution.value, question.ceiling), None
+    value, warning = min(solution.value, query.ceiling), None
     is_tight = solution.spread <= _SIX_DIGITS
     if solution.solver == "graph" and solution.value in (0, math.inf):
         pass
@@ -155,20 +156,20 @@ def _plan_from(solution: _Solution, question: Question, chain: _core.Chain) -> P
     return Plan(
         Exact.name,
         offset=value,
-        ceiling=question.ceiling,
+        ceiling=query.ceiling,
         details={"states": chain.states, "transitions": chain.moves, "solver": solution.solver},
         warnings=() if warning is None else (warning,),
     )
 
 
-def _query_for_core(question: Question) -> object:
-    match question.query:
+def _query_for_core(query: CompiledQuery) -> object:
+    match query.original:
         case Reach():
-            return {"reach": question.horizon}
+            return {"reach": query.horizon}
         case At():
-            return {"at": question.horizon}
+            return {"at": query.horizon}
         case TimeIn():
-            return {"time_in": question.horizon}
+            return {"time_in": query.horizon}
         case SteadyState():
             return "steady_state"
         case MeanTimeTo():

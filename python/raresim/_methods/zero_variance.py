@@ -17,17 +17,19 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
-from raresim import _core, _numbers
-from raresim import _expressions as ex
-from raresim._engine.plan import Json, Plan, Strand
-from raresim._engine.run import Run
+from raresim import _core
+from raresim._engine.context import RunContext
+from raresim._engine.plan import Json, Plan, SampleStream
 from raresim._engine.tally import Tally
 from raresim._errors import InputError, LimitError, UnsupportedError
-from raresim._methods import guides
 from raresim._methods.base import NEEDS_MARKOV, ModelMethod, complete, with_doubts
-from raresim._methods.question import Question, Walk
-from raresim._methods.walks import choose_walk, coverage_of, form_of
-from raresim._queries import MeanTimeTo
+from raresim._model import expressions as ex
+from raresim._model.queries import MeanTimeTo
+from raresim._planning import value_approximation
+from raresim._planning.compiled_query import CompiledQuery
+from raresim._planning.sample_design import choose_spec, form_of, requirement_of
+from raresim._planning.sample_spec import SampleSpec
+from raresim._util import validate
 
 _MOST_STATES = 2**22
 _BATCH_EVENTS = 10_000
@@ -55,34 +57,36 @@ class ZeroVariance(ModelMethod):
 
     def __post_init__(self) -> None:
         if self.states is not None:
-            states = _numbers.whole(self.states, "states", least=1)
+            states = validate.whole(self.states, "states", least=1)
             if states > _MOST_STATES:
                 raise InputError(f"states must be at most {_MOST_STATES:,}, not {states:,}")
             object.__setattr__(self, "states", states)
 
-    def _unfit(self, question: Question) -> str | None:
-        return None if question.model._is_markov else NEEDS_MARKOV
+    def _unfit(self, query: CompiledQuery) -> str | None:
+        return None if query.model._is_markov else NEEDS_MARKOV
 
-    def _plan(self, question: Question, run: Run) -> Plan:
+    def _plan(self, query: CompiledQuery, run: RunContext) -> Plan:
         if self.plain or not self.reduce:
             raise InputError("the options plain and reduce are for networks, and this is a model")
-        walk = choose_walk(question, run)
-        if not isinstance(walk, Walk):
-            return Plan(self.name, offset=walk)
-        trial = guides.Tuner(question, walk, run, self.states).best()
+        spec = choose_spec(query, run)
+        if not isinstance(spec, SampleSpec):
+            return Plan(self.name, offset=spec)
+        trial = value_approximation.Tuner(query, spec, run, self.states).best()
         if trial.is_decided:
-            return Plan(self.name, offset=_decided_answer(question, trial))
-        _kept_guides(question)[guides.key_of(trial.settings)] = trial.guide
+            return Plan(self.name, offset=_decided_answer(query, trial))
+        _kept_approximations(query)[value_approximation.key_of(trial.settings)] = (
+            trial.approximation
+        )
         plan = self._sampling_plan(trial)
         if not trial.summary["complete"]:
-            plan = with_doubts(plan, coverage_of(question).search_doubts, question, run)
-        return complete(plan, question, walk)
+            plan = with_doubts(plan, requirement_of(query).search_doubts, query, run)
+        return complete(plan, query, spec)
 
-    def _sampling_plan(self, trial: guides.Trial) -> Plan:
+    def _sampling_plan(self, trial: value_approximation.ApproximationPilot) -> Plan:
         summary, pilot = trial.summary, trial.pilot
-        if summary["complete"] and summary["value"] < guides.LEAST_VALUE:
+        if summary["complete"] and summary["value"] < value_approximation.LEAST_VALUE:
             raise LimitError(
-                f"the chance of the event is below {guides.LEAST_VALUE}, too small to sample. "
+                f"the chance of the event is below {value_approximation.LEAST_VALUE}, too small to sample. "
                 "Try method 'exact'"
             )
         if not trial.confirmed and self.states is None:
@@ -90,7 +94,7 @@ class ZeroVariance(ModelMethod):
         batch = max(1, min(math.ceil(_BATCH_EVENTS / pilot.cost), 128))
         return Plan(
             self.name,
-            (Strand(self.name, trial.settings, batch),),
+            (SampleStream(self.name, trial.settings, batch),),
             unseen=pilot.largest[0] if pilot.hits else 0.0,
             min_samples=0 if summary["complete"] else _SAMPLES_WITH_FRONTIER,
             details={"states": summary["states"], "complete": summary["complete"]},
@@ -98,43 +102,47 @@ class ZeroVariance(ModelMethod):
         )
 
     @staticmethod
-    def _sampler(question: Question, settings: Json, run: Run) -> _core.Sampler:
-        kept, key = _kept_guides(question), guides.key_of(settings)
+    def _sampler(query: CompiledQuery, settings: Json, run: RunContext) -> _core.Sampler:
+        kept, key = _kept_approximations(query), value_approximation.key_of(settings)
         if key not in kept:
-            kept[key] = guides.build(question, settings, run)
+            kept[key] = value_approximation.build(query, settings, run)
         return kept[key].sampler()
 
     @staticmethod
-    def _report(question: Question, plan: Plan, tally: Tally) -> Json:
+    def _report(query: CompiledQuery, plan: Plan, tally: Tally) -> Json:
         if not plan.strands:
             return {"paths": []}
-        details: Json = {"share_beyond": guides.share_beyond(tally), "paths": []}
-        guide = _kept_guides(question).get(guides.key_of(plan.strands[0].settings))
-        if guide is None:
+        details: Json = {"share_beyond": value_approximation.share_beyond(tally), "paths": []}
+        approximation = _kept_approximations(query).get(
+            value_approximation.key_of(plan.strands[0].settings)
+        )
+        if approximation is None:
             return details
-        model, read = question.model, set(ex.variables_in(question.target))
+        model, read = query.model, set(ex.variables_in(query.target))
         watched = [index for index, name in enumerate(model._variables) if name in read]
         events = min(max(200_000, tally.events // 10), 10_000_000)
-        for path, share in guide.paths(watched, max(1000, tally.samples), events)[:_PATHS_SHOWN]:
+        for path, share in approximation.paths(watched, max(1000, tally.samples), events)[
+            :_PATHS_SHOWN
+        ]:
             names = [model._events[event].name for event in path]
             details["paths"].append({"events": names, "share": share})
         return details
 
 
-def _kept_guides(question: Question) -> dict[str, _core.Guide]:
-    return question.cached("guides", dict)
+def _kept_approximations(query: CompiledQuery) -> dict[str, _core.ValueApproximation]:
+    return query.cached("guides", dict)
 
 
-def _decided_answer(question: Question, trial: guides.Trial) -> float:
-    if trial.summary["trapped"] and not isinstance(question.query, MeanTimeTo):
+def _decided_answer(query: CompiledQuery, trial: value_approximation.ApproximationPilot) -> float:
+    if trial.summary["trapped"] and not isinstance(query.original, MeanTimeTo):
         raise UnsupportedError(
             "the model can end up in separate sets of states, so no one path shows its long run; "
             "use method 'exact'"
         )
-    return math.inf if form_of(question) == "inverse" else 0.0
+    return math.inf if form_of(query) == "inverse" else 0.0
 
 
-def _why_hopeless(trial: guides.Trial) -> str:
+def _why_hopeless(trial: value_approximation.ApproximationPilot) -> str:
     if trial.pilot.samples < 8:
         return (
             "method 'zero-variance' gave up: its paths are too long to follow, since the model "

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from raresim import _core
-from raresim._engine.run import Run
+from raresim._engine.context import RunContext
 from raresim._errors import InputError, UnsupportedError
 from raresim._networks.network import Disconnected, Network
 
@@ -70,7 +70,7 @@ class Graph:
         """Its parts, in the order in which the core numbers components."""
         return [*self.nodes.values(), *(part for _, _, part in self.links)]
 
-    def in_core(self, parts: Parts, run: Run) -> _core.Network:
+    def in_core(self, parts: Parts, run: RunContext) -> _core.Network:
         """The graph, handed to the core."""
         return _core.Network(run.workers, self.as_json(parts))
 

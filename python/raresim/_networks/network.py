@@ -7,12 +7,12 @@ from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from raresim import _arguments, _numbers
 from raresim._errors import InputError
-from raresim._files import FilePath
-from raresim._graphs.failures import Components, Failure
-from raresim._graphs.topology import Topology, listing
-from raresim._queries import Query
+from raresim._model.failure_probabilities import Components, Failure
+from raresim._model.queries import Query
+from raresim._model.topology import Topology, listing
+from raresim._util import validate
+from raresim._util.files import FilePath
 
 
 class Network:
@@ -38,7 +38,7 @@ class Network:
     ) -> None:
         self._topology = topology = _topology_of(graph)
         if directed is not None:
-            topology.directed = _numbers.truth(directed, "directed")
+            topology.directed = validate.truth(directed, "directed")
         node_file = topology.place
         if node_table is not None:
             from raresim._readers.graphs import add_node_table
@@ -144,7 +144,7 @@ class Disconnected(Query):
         sources: Iterable[Hashable] | None = None,
         terminals_fail: bool = False,
     ) -> None:
-        origins = () if sources is None else tuple(_arguments.listed(sources, "sources"))
+        origins = () if sources is None else tuple(validate.listed(sources, "sources"))
         for name in terminals + origins:
             try:
                 hash(name)
@@ -155,7 +155,7 @@ class Disconnected(Query):
             raise InputError("with sources, give at least one, and one terminal: the target")
         if sources is None and len(terminals) == 1:
             raise InputError("give two or more terminals, or none to mean all the nodes")
-        terminals_fail = _numbers.truth(terminals_fail, "terminals_fail")
+        terminals_fail = validate.truth(terminals_fail, "terminals_fail")
         self._set(terminals=terminals, sources=origins, terminals_fail=terminals_fail)
 
     def __repr__(self) -> str:

@@ -13,20 +13,21 @@ from collections.abc import Sequence
 from dataclasses import fields, replace
 from typing import Any
 
-from raresim import _core, _numbers
-from raresim._engine.plan import Json, Method, Plan, Problem, Strand
-from raresim._engine.run import NO_LIMIT, Run
+from raresim import _core
+from raresim._engine.context import NO_LIMIT, RunContext
+from raresim._engine.plan import Json, Method, Plan, Problem, SampleStream
 from raresim._engine.tally import Tally
 from raresim._errors import InputError, LimitError, UnsupportedError
-from raresim._graphs.topology import listing
 from raresim._methods.exact import Exact
 from raresim._methods.zero_variance import ZeroVariance
+from raresim._model.topology import listing
 from raresim._networks import reductions
-from raresim._networks.causes import LISTED_CUTS, Solved, causes, whole
 from raresim._networks.graph import Graph, pose
+from raresim._networks.importance_measures import LISTED_CUTS, Solved, causes, whole
 from raresim._networks.network import Disconnected, Network
 from raresim._networks.reductions import Reduced
-from raresim._networks.remainder import Remainder, with_doubt
+from raresim._networks.sampled_part import SampledPart, with_doubt
+from raresim._util import validate
 
 _SMALLEST_LOG10 = -300
 _CHEAP_STATES = 3_000_000
@@ -42,7 +43,7 @@ class NetworkProblem(Problem):
         self.text = repr(query)
         self._posed = pose(network, query)
         self._reduced: Reduced | None = None
-        self._remainders: dict[object, Remainder] = {}
+        self._sampled_parts: dict[object, SampledPart] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_remainders": {}}
@@ -56,7 +57,7 @@ class NetworkProblem(Problem):
         text = f"{posed.graph.as_json(posed.parts)}{vital}"
         return hashlib.sha256(text.encode()).hexdigest()
 
-    def plan(self, method: Method, run: Run) -> Plan:
+    def plan(self, method: Method, run: RunContext) -> Plan:
         self._check_fit(method)
         name, posed = method.name, self._posed
         unsampled = {"auto": "exact", "simulate": "zero-variance"}.get(name, name)
@@ -91,10 +92,10 @@ class NetworkProblem(Problem):
             plan = replace(plan, reason=f"the sweep would be costly, and {plan.reason}")
         return plan
 
-    def sampler(self, strand: Strand, run: Run) -> _core.Sampler:
-        return self._rest(strand.settings).sampler(strand.settings["law"], run)
+    def sampler(self, stream: SampleStream, run: RunContext) -> _core.Sampler:
+        return self._rest(stream.settings).sampler(stream.settings["law"], run)
 
-    def repair(self, method: Method, plan: Plan, tally: Tally, run: Run) -> Plan | None:
+    def repair(self, method: Method, plan: Plan, tally: Tally, run: RunContext) -> Plan | None:
         return with_doubt(plan, tally)
 
     def report(self, plan: Plan, tallies: Sequence[Tally]) -> Json:
@@ -115,7 +116,7 @@ class NetworkProblem(Problem):
         for option in (field.name for field in fields(method)):
             value, usual = getattr(method, option), getattr(default, option)
             if option in ("plain", "reduce"):
-                _numbers.truth(value, option)
+                validate.truth(value, option)
             elif not isinstance(method, Exact) and (type(value), value) != (type(usual), usual):
                 raise UnsupportedError(f"the option {option!r} is for models, not for networks")
 
@@ -130,7 +131,7 @@ class NetworkProblem(Problem):
             return f"even with all that can work working, no way leads to {target!r} from {origins}"
         return None
 
-    def _likeliest_cuts(self, run: Run) -> list[list[int]]:
+    def _likeliest_cuts(self, run: RunContext) -> list[list[int]]:
         posed = self._posed
         members = posed.graph.parts()
         found = posed.graph.in_core(posed.parts, run).cuts(run.workers, LISTED_CUTS)
@@ -153,7 +154,7 @@ class NetworkProblem(Problem):
         self._reduced = self._reduced or reductions.reduce(self._posed)
         return self._reduced
 
-    def _sweep(self, block: Graph, method: Method, run: Run) -> Solved | None:
+    def _sweep(self, block: Graph, method: Method, run: RunContext) -> Solved | None:
         """The block's exact solution, if the method is to find one."""
         if isinstance(method, Exact):
             limits = NO_LIMIT, method.max_states, method.max_memory
@@ -174,16 +175,16 @@ class NetworkProblem(Problem):
         value, birnbaum, states = swept
         run.pilot_events += states
         if birnbaum is None:
-            birnbaum = Remainder(self._posed, self._posed.parts.perfect, block).birnbaum(run)
+            birnbaum = SampledPart(self._posed, self._posed.parts.perfect, block).birnbaum(run)
         return Solved(block, value, birnbaum)
 
-    def _rest(self, settings: Json) -> Remainder:
+    def _rest(self, settings: Json) -> SampledPart:
         """What a plan with these settings samples."""
         key = settings["reduce"], tuple(swept is None for swept in settings["swept"])
-        if key not in self._remainders:
+        if key not in self._sampled_parts:
             vital, blocks = self._layout(settings["reduce"])
             pairs = list(zip(blocks, settings["swept"], strict=True))
             known = whole(self._posed, vital, [Solved(b, *swept) for b, swept in pairs if swept])
             graph = reductions.joined([b for b, swept in pairs if not swept], self._posed.parts)
-            self._remainders[key] = Remainder(self._posed, known, graph)
-        return self._remainders[key]
+            self._sampled_parts[key] = SampledPart(self._posed, known, graph)
+        return self._sampled_parts[key]

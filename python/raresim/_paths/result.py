@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from raresim._errors import InputError, did_you_mean
-from raresim._expressions import Expr
-from raresim._files import FilePath
+from raresim._model.expressions import Expr
+from raresim._util.files import FilePath
 
 if TYPE_CHECKING:
     import numpy as np

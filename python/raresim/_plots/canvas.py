@@ -10,9 +10,9 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from raresim._errors import InputError, Place
-from raresim._files import FilePath, file_name, write_whole
-from raresim._tables import printable
+from raresim._errors import InputError, SourceLocation
+from raresim._util.files import FilePath, file_name, write_whole
+from raresim._util.tables import printable
 
 MAIN, ALARM, FAINT = "#1f6fb2", "#c8372d", "#b5b5b5"
 PANEL_INCHES = 6.0, 4.2
@@ -51,9 +51,11 @@ def format_of(path: FilePath) -> str:
     name = file_name(path)
     extension = os.path.splitext(name)[1][1:].lower()
     if extension not in _FORMATS:
-        raise InputError(f"a picture's name must end in .{', .'.join(_FORMATS)}", Place(name))
+        raise InputError(
+            f"a picture's name must end in .{', .'.join(_FORMATS)}", SourceLocation(name)
+        )
     if not os.path.isdir(os.path.dirname(name) or "."):
-        raise InputError("cannot write the file: there is no such folder", Place(name))
+        raise InputError("cannot write the file: there is no such folder", SourceLocation(name))
     return extension
 
 

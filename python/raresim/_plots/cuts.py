@@ -14,13 +14,13 @@ from matplotlib.patches import FancyArrowPatch
 from matplotlib.patheffects import withStroke
 
 from raresim._errors import InputError, LimitError
-from raresim._json import dumps
-from raresim._networks.causes import plain_name
+from raresim._networks.importance_measures import plain_name
 from raresim._networks.network import Network
 from raresim._plots.canvas import FAINT, literal
+from raresim._util.dataclass_json import dumps
 
 if TYPE_CHECKING:
-    from raresim._result import Estimate
+    from raresim._results.estimate import Estimate
 
 _COLORS = ("#c8372d", "#e8921a", "#1f6fb2", "#2e9b57", "#8a56b5")
 _COORDINATES = (("x", "y"), ("Longitude", "Latitude"), ("longitude", "latitude"), ("lon", "lat"))

@@ -13,7 +13,6 @@ from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from raresim._engine.interval import student_quantile
 from raresim._errors import InputError, LimitError, did_you_mean
-from raresim._files import FilePath
 from raresim._networks.network import Network
 from raresim._plots.canvas import (
     ALARM,
@@ -27,9 +26,10 @@ from raresim._plots.canvas import (
     new_figure,
 )
 from raresim._plots.cuts import draw_cuts
+from raresim._util.files import FilePath
 
 if TYPE_CHECKING:
-    from raresim._result import Estimate
+    from raresim._results.estimate import Estimate
 
 _MOST_ROWS = 12
 _NAMED_RATES = 10

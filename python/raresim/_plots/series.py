@@ -14,10 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from raresim._arguments import listed
 from raresim._errors import InputError, did_you_mean
-from raresim._expressions import Expr
-from raresim._files import FilePath
+from raresim._model.expressions import Expr
 from raresim._plots.canvas import (
     ALARM,
     MAIN,
@@ -28,12 +26,14 @@ from raresim._plots.canvas import (
     literal,
     new_figure,
 )
-from raresim._tables import spelled
+from raresim._util.files import FilePath
+from raresim._util.tables import spelled
+from raresim._util.validate import listed
 
 if TYPE_CHECKING:
-    from raresim._cases import Point
+    from raresim._api.grid import Point
     from raresim._paths.result import SamplePaths
-    from raresim._result import Estimate
+    from raresim._results.estimate import Estimate
 
 _MOST_NAMED = 12
 _PATHS_SHOWN = 30

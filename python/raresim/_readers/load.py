@@ -14,9 +14,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from raresim._errors import InputError, Place, RaresimError, UnsupportedError
-from raresim._files import FilePath
-from raresim._model import Builder, Model
+from raresim._errors import InputError, RaresimError, SourceLocation, UnsupportedError
+from raresim._model.model import Builder, Model
+from raresim._util.files import FilePath
 
 
 class Format(NamedTuple):
@@ -62,15 +62,15 @@ def load(
     named properties queries may then use; with it, the result is always a `Model`. `net` chooses
     one of the Petri nets in a file that has several.
     """
-    from raresim._readers.constants import Constants
-    from raresim._readers.property_file import PropertyFile
+    from raresim._readers.language.constants import Constants
+    from raresim._readers.properties.file import PropertyFile
     from raresim._readers.text import read_source
 
     source = read_source(path)
     chosen = _format_of(source.file, source.text)
     if net is not None and not chosen.has_nets:
         message = f"a net was chosen, {net!r}, but a {chosen.name} file has no nets"
-        raise InputError(message, Place(source.file))
+        raise InputError(message, SourceLocation(source.file))
     given = Constants(constants, source.file)
     questions = None if properties is None else PropertyFile(read_source(properties), given)
     reader = importlib.import_module(f"raresim._readers.{chosen.module}").read
@@ -78,7 +78,7 @@ def load(
         with _collector_paused():
             loaded: Model | Builder = reader(source, given, *([net] if chosen.has_nets else []))
     except RaresimError as error:
-        error.place = error.place or Place(source.file)
+        error.place = error.place or SourceLocation(source.file)
         raise
     given.expect_only()
     if questions is not None:
@@ -103,20 +103,26 @@ def _format_of(file: str, text: str) -> Format:
     from raresim._readers.text import extension
 
     if not text or text.isspace():
-        raise InputError("the file is empty", Place(file))
+        raise InputError("the file is empty", SourceLocation(file))
     by_extension = [row for row in FORMATS if extension(file) in row.extensions]
     if len(by_extension) == 1:
         return by_extension[0]
     if extension(file) in _PROPERTY_EXTENSIONS:
-        raise InputError("this is a property file; the model file comes first", Place(file))
+        raise InputError(
+            "this is a property file; the model file comes first", SourceLocation(file)
+        )
     for row in by_extension or FORMATS:
         if re.search(row.signature, text):
             return row
     if text.lstrip().startswith(("|0|", "|256")):
         advice = "import the net into GreatSPN's editor, and save it as .PNPRO"
-        raise UnsupportedError(f"GreatSPN's .net and .def are not supported: {advice}", Place(file))
+        raise UnsupportedError(
+            f"GreatSPN's .net and .def are not supported: {advice}", SourceLocation(file)
+        )
     if extension(file) in _NETWORK_EXTENSIONS or "<graphml" in text:
         advice = "for a network, use 'raresim network', or rs.Network in Python"
-        raise InputError(f"this is not a model file; {advice}", Place(file))
+        raise InputError(f"this is not a model file; {advice}", SourceLocation(file))
     known = ", ".join(f"{row.name} ({' '.join(row.extensions)})" for row in FORMATS)
-    raise InputError(f"this is not a model in a format that raresim reads: {known}", Place(file))
+    raise InputError(
+        f"this is not a model in a format that raresim reads: {known}", SourceLocation(file)
+    )

@@ -9,8 +9,8 @@ import re
 from itertools import accumulate, islice
 
 from raresim import _limits
-from raresim._errors import LimitError, Place
-from raresim._readers.tokens import Source
+from raresim._errors import LimitError, SourceLocation
+from raresim._readers.language.tokens import Source
 
 LARGE_FILE = 50_000
 """Characters. A shorter text is parsed to its end in a moment."""
@@ -23,15 +23,15 @@ _TERMS_PER_MARK = dict.fromkeys("+-*&|,", 1) | dict.fromkeys("/<>=?", 2)
 _TERMS_PER_MARK |= {"&&": -1, "||": -1, "<=": -2, ">=": -2, "==": -2, "=>": -2}
 
 
-def too_many(limit: int, what: str, place: Place | None) -> LimitError:
+def too_many(limit: int, what: str, place: SourceLocation | None) -> LimitError:
     return LimitError(f"the model has more than {limit:,} {what}", place)
 
 
-def too_deep(limit: int, what: str, place: Place | None) -> LimitError:
+def too_deep(limit: int, what: str, place: SourceLocation | None) -> LimitError:
     return LimitError(f"{what} nested more than {limit:,} deep", place)
 
 
-def too_long(place: Place) -> LimitError:
+def too_long(place: SourceLocation) -> LimitError:
     return LimitError(f"an expression has more than {_limits.EXPRESSION_SIZE:,} terms", place)
 
 
@@ -39,7 +39,7 @@ def check_marks(source: Source, *rows: tuple[str, int, str]) -> None:
     """Each row is a mark, how often the text may have it, and what it marks."""
     for mark, limit, what in rows:
         if source.text.count(mark) > limit:
-            raise too_many(limit, what, Place(source.file))
+            raise too_many(limit, what, SourceLocation(source.file))
 
 
 def check_modules(source: Source, commands: str) -> None:
@@ -54,7 +54,7 @@ def check_modules(source: Source, commands: str) -> None:
         (variables, _limits.VARIABLES, "variables"),
     ):
         if count > limit:
-            raise too_many(limit, what, Place(source.file))
+            raise too_many(limit, what, SourceLocation(source.file))
     check_nesting(source, code, _limits.NESTING)
     # A statement of too many terms has as many characters, so it covers one of these offsets.
     stop = 0

@@ -9,9 +9,9 @@ import re
 import zlib
 
 from raresim import _limits
-from raresim._errors import InputError, LimitError, Place
-from raresim._files import FilePath
-from raresim._readers.tokens import Source
+from raresim._errors import InputError, LimitError, SourceLocation
+from raresim._readers.language.tokens import Source
+from raresim._util.files import FilePath
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _MARKS = [
@@ -45,7 +45,7 @@ def read_text(path: FilePath) -> str:
     """The file's text, with plain newlines and no byte-order mark."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a file, not {path!r}")
-    place = Place(os.fspath(path))
+    place = SourceLocation(os.fspath(path))
     try:
         with open(path, "rb") as file:
             data = _read_to_limit(file)
@@ -82,7 +82,7 @@ def _is_mostly_utf8(data: bytes) -> bool:
     return len(text) - len(text.encode("ascii", "ignore")) - damaged >= damaged
 
 
-def _decode(data: bytes, place: Place) -> str:
+def _decode(data: bytes, place: SourceLocation) -> str:
     wide = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if wide is None and b"\0" in data[:2]:
         wide = "utf-16-be" if data[0] == 0 else "utf-16-le"

@@ -5,10 +5,10 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable
 
-from raresim._errors import InputError, Place
-from raresim._files import FilePath, file_name, write_whole
-from raresim._model import Builder, Model, Property
-from raresim._queries import Query
+from raresim._errors import InputError, SourceLocation
+from raresim._model.model import Builder, Model, Property
+from raresim._model.queries import Query
+from raresim._util.files import FilePath, file_name, write_whole
 
 
 def save(
@@ -23,7 +23,7 @@ def save(
 
     name = file_name(path)
     if extension(name) not in (".jani", ".json"):
-        raise InputError("only JANI can be written: end the name in .jani", Place(name))
+        raise InputError("only JANI can be written: end the name in .jani", SourceLocation(name))
     text = as_jani(model, os.path.basename(name).partition(".")[0], queries)
     data = text.encode(errors="replace")
     if name.lower().endswith(".gz"):
@@ -35,8 +35,8 @@ def save(
 
 def as_jani(model: Model | Builder, name: str, queries: Iterable[Query | str] | None) -> str:
     """The text of the JANI file."""
-    from raresim._readers.properties import parse_query
-    from raresim._writers.jani import write_jani
+    from raresim._readers.properties.parser import parse_query
+    from raresim._writers.jani.document import write_jani
 
     if not isinstance(model, Model | Builder):
         raise InputError(f"only a model with variables and events can be written, not {model!r}")

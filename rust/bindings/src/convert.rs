@@ -2,7 +2,7 @@
 
 use pyo3::prelude::*;
 use raresim_core::Error;
-use raresim_core::error::Place;
+use raresim_core::error::SourceLocation;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -13,8 +13,8 @@ pub fn raise(error: Error) -> PyErr {
         let instance = match error {
             Error::Input(details) => {
                 let (message, place) = *details;
-                let to_python = |Place(file, line, column, text)| {
-                    errors.call_method1("Place", (file, line, column, text))
+                let to_python = |SourceLocation(file, line, column, text)| {
+                    errors.call_method1("SourceLocation", (file, line, column, text))
                 };
                 errors.call_method1("InputError", (message, place.map(to_python).transpose()?))
             }

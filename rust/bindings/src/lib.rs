@@ -1,23 +1,25 @@
 //! The private Python module `raresim._core`. Settings cross as JSON; `_core.pyi` has the types.
 
-mod ancestry;
+mod batch;
 mod convert;
-mod exact;
+mod importance_sampling;
 mod model;
 mod network;
 mod process;
-mod sampler;
-mod sampling;
+mod solve;
 mod splitting;
+mod trajectories;
 mod workers;
 mod zero_variance;
 
 #[pyo3::pymodule]
 mod _core {
     #[pymodule_export]
-    use crate::ancestry::{chain_arrays, families};
+    use crate::batch::Sampler;
     #[pymodule_export]
-    use crate::exact::solve_chain;
+    use crate::importance_sampling::{
+        all_transitions, cross_entropy_stage, importance_sampler, transition_statistics,
+    };
     #[pymodule_export]
     use crate::model::{Chain, Model, Program};
     #[pymodule_export]
@@ -25,15 +27,15 @@ mod _core {
     #[pymodule_export]
     use crate::process::{Process, crude};
     #[pymodule_export]
-    use crate::sampler::Sampler;
+    use crate::solve::solve_chain;
     #[pymodule_export]
-    use crate::sampling::{all_transitions, habits, learn, tilted};
+    use crate::splitting::{SplittingSetup, chain_importance};
     #[pymodule_export]
-    use crate::splitting::{Slope, by_prospects};
+    use crate::trajectories::{chain_arrays, families};
     #[pymodule_export]
     use crate::workers::Workers;
     #[pymodule_export]
-    use crate::zero_variance::Guide;
+    use crate::zero_variance::ValueApproximation;
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -3,10 +3,10 @@
 use std::sync::{Arc, OnceLock};
 
 use pyo3::prelude::*;
-use raresim_core::batch::Watch;
-use raresim_core::chain::{self, Search, UNREACHABLE};
-use raresim_core::compile::{self, Backend, Stepper};
-use raresim_core::{Result, model};
+use raresim_core::chain::{Search, UNREACHABLE};
+use raresim_core::compile::{Backend, Stepper};
+use raresim_core::runtime::cancel::CancelFlag;
+use raresim_core::{Result, chain, compile, model};
 
 use crate::convert::from_json;
 use crate::workers::Workers;
@@ -30,11 +30,11 @@ pub struct Program {
 
 impl Program {
     /// Compiled on first use: a search of the states never needs it.
-    pub fn stepper(&self, watch: &Watch) -> Result<Arc<Stepper>> {
+    pub fn stepper(&self, cancel: &CancelFlag) -> Result<Arc<Stepper>> {
         if let Some(stepper) = self.stepper.get() {
             return Ok(stepper.clone());
         }
-        let stepper = Arc::new(Stepper::new(self.program.clone(), watch)?);
+        let stepper = Arc::new(Stepper::new(self.program.clone(), cancel)?);
         Ok(self.stepper.get_or_init(|| stepper).clone())
     }
 }

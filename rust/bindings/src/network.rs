@@ -1,10 +1,11 @@
 //! Static networks: their exact sweep, their likeliest cuts and their samplers.
 
 use pyo3::prelude::*;
-use raresim_core::network::{self, Crude, Guided, Plain, SweepLimits};
+use raresim_core::network;
+use raresim_core::network::{Crude, Guided, Plain, SweepLimits};
 
+use crate::batch::Sampler;
 use crate::convert::from_json;
-use crate::sampler::Sampler;
 use crate::workers::Workers;
 
 #[pyclass(frozen, module = "raresim._core")]
@@ -29,12 +30,12 @@ impl Network {
         max_bytes: usize,
     ) -> PyResult<Option<Swept>> {
         let limits = SweepLimits { visited, held, bytes: max_bytes };
-        let sweep = workers.call(py, |watch| network::sweep(&self.0, limits, watch))?;
+        let sweep = workers.call(py, |cancel| network::sweep(&self.0, limits, cancel))?;
         Ok(sweep.map(|sweep| (sweep.unreliability, sweep.birnbaum, sweep.states)))
     }
 
     fn cuts(&self, py: Python<'_>, workers: &Workers, count: usize) -> PyResult<Vec<Vec<usize>>> {
-        workers.call(py, |watch| network::likeliest_cuts(&self.0, count, watch))
+        workers.call(py, |cancel| network::likeliest_cuts(&self.0, count, cancel))
     }
 
     fn crude(&self, py: Python<'_>, workers: &Workers, factor: f64) -> PyResult<Sampler> {
@@ -47,7 +48,7 @@ impl Network {
 
     /// The sampler, and the share of its samples that build a cut outside its list.
     fn guided(&self, py: Python<'_>, workers: &Workers, factor: f64) -> PyResult<(Sampler, f64)> {
-        let guided = workers.call(py, |watch| Guided::new(&self.0, factor, watch))?;
+        let guided = workers.call(py, |cancel| Guided::new(&self.0, factor, cancel))?;
         let building = guided.building();
         Ok((Sampler::new(guided), building))
     }

@@ -3,17 +3,19 @@
 use std::sync::Arc;
 
 use pyo3::prelude::*;
-use raresim_core::batch::{Batch, Key};
-use raresim_core::crude::Crude;
+use raresim_core::methods::crude::Crude;
 use raresim_core::model::Model;
-use raresim_core::process::{AnyProcess, Clocked, Markov, Table};
-use raresim_core::walk::Walk;
-use raresim_core::{Result, survey, with_process};
+use raresim_core::path::spec::SampleSpec;
+use raresim_core::path::statistics;
+use raresim_core::process::{AnyProcess, Gsmp, Markov, Table};
+use raresim_core::runtime::batch::Batch;
+use raresim_core::runtime::rng::Key;
+use raresim_core::{Result, with_process};
 use rayon::prelude::*;
 
+use crate::batch::Sampler;
 use crate::convert::{from_json, raise, to_json};
 use crate::model::{Chain, Program};
-use crate::sampler::Sampler;
 use crate::workers::Workers;
 
 #[pyclass(frozen, module = "raresim._core")]
@@ -31,15 +33,15 @@ impl Process {
     }
 
     /// The result of `look` for each path, as JSON, and the events that they took.
-    fn survey<T: serde::Serialize + Send>(
+    fn statistics<T: serde::Serialize + Send>(
         py: Python<'_>,
         workers: &Workers,
         (seed, stream, paths, event_limit): Paths,
         look: impl Fn(&mut Batch) -> Result<T> + Sync,
     ) -> PyResult<(String, u64)> {
-        workers.call(py, |watch| {
+        workers.call(py, |cancel| {
             let path = |index| {
-                let mut batch = Batch::new(Key { seed, stream, index }, event_limit, watch);
+                let mut batch = Batch::new(Key { seed, stream, index }, event_limit, cancel);
                 Ok((look(&mut batch)?, batch.tally.events))
             };
             let outcomes: Vec<Result<(T, u64)>> = (0..paths).into_par_iter().map(path).collect();
@@ -59,10 +61,10 @@ impl Process {
         program: &Program,
         start: Vec<i32>,
     ) -> PyResult<Self> {
-        workers.call(py, |watch| {
-            let stepper = program.stepper(watch)?;
+        workers.call(py, |cancel| {
+            let stepper = program.stepper(cancel)?;
             let process = match program.program.model.has_clocks() {
-                true => AnyProcess::Clocked(Clocked::new(stepper, &start)?),
+                true => AnyProcess::Gsmp(Gsmp::new(stepper, &start)?),
                 false => AnyProcess::Markov(Markov::new(stepper, &start)?),
             };
             Ok(Self::new(program, process))
@@ -81,7 +83,7 @@ impl Process {
         Ok(Self::new(program, AnyProcess::Table(table)))
     }
 
-    fn favourites(
+    fn most_visited(
         &self,
         py: Python<'_>,
         workers: &Workers,
@@ -89,11 +91,11 @@ impl Process {
         most: usize,
     ) -> PyResult<(String, u64)> {
         let (variables, events) = (&self.model.variables, paths.3);
-        Self::survey(
+        Self::statistics(
             py,
             workers,
             paths,
-            |batch| with_process!(&*self.process, p => survey::favourites(p, variables, (events, most), batch)),
+            |batch| with_process!(&*self.process, p => statistics::most_visited(p, variables, (events, most), batch)),
         )
     }
 
@@ -105,22 +107,22 @@ impl Process {
         span: f64,
         periods: usize,
     ) -> PyResult<(String, u64)> {
-        Self::survey(
+        Self::statistics(
             py,
             workers,
             paths,
-            |batch| with_process!(&*self.process, p => survey::averages(p, (span, periods), batch)),
+            |batch| with_process!(&*self.process, p => statistics::averages(p, (span, periods), batch)),
         )
     }
 }
 
-pub fn parse_walk(json: &str) -> PyResult<Walk> {
-    from_json(json).and_then(|walk: Walk| walk.check().map(|()| walk)).map_err(raise)
+pub fn parse_spec(json: &str) -> PyResult<SampleSpec> {
+    from_json(json).and_then(|spec: SampleSpec| spec.check().map(|()| spec)).map_err(raise)
 }
 
 #[pyfunction]
-#[pyo3(signature = (process, walk, lead_in = None))]
-pub fn crude(process: &Process, walk: &str, lead_in: Option<&Process>) -> PyResult<Sampler> {
+#[pyo3(signature = (process, spec, lead_in = None))]
+pub fn crude(process: &Process, spec: &str, lead_in: Option<&Process>) -> PyResult<Sampler> {
     let lead_in = lead_in.map(|lead_in| lead_in.process.clone());
-    Ok(Sampler::new(Crude::new(process.process.clone(), parse_walk(walk)?, lead_in)))
+    Ok(Sampler::new(Crude::new(process.process.clone(), parse_spec(spec)?, lead_in)))
 }

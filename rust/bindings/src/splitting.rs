@@ -1,46 +1,48 @@
 //! The splitting engines and their pilots.
 
 use pyo3::prelude::*;
-use raresim_core::batch::Key;
+use raresim_core::methods::splitting;
+use raresim_core::methods::splitting::chain_importance::ChainImportance;
+use raresim_core::methods::splitting::population::Population;
+use raresim_core::methods::splitting::restart::Restart;
+use raresim_core::methods::splitting::{TrialRunner, expected_success, quantiles, training_data};
 use raresim_core::process::{AnyProcess, Table};
-use raresim_core::splitting::population::Population;
-use raresim_core::splitting::prospects::Prospects;
-use raresim_core::splitting::restart::Restart;
-use raresim_core::splitting::{self, Course, lineage, pilot, quantiles};
+use raresim_core::runtime::rng::Key;
 
+use crate::batch::Sampler;
 use crate::convert::{from_json, raise, to_json};
 use crate::model::{Chain, Program};
-use crate::process::{Process, parse_walk};
-use crate::sampler::Sampler;
+use crate::process::{Process, parse_spec};
 use crate::workers::Workers;
 
 /// The chain as a process with its own importance, the least gain of the walk, and the work done.
 #[pyfunction]
-pub fn by_prospects(
+pub fn chain_importance(
     py: Python<'_>,
     workers: &Workers,
     program: &Program,
     chain: &Chain,
-    walk: &str,
+    spec: &str,
     stop_hopeless: bool,
 ) -> PyResult<(Process, f64, usize)> {
-    let walk = parse_walk(walk)?;
-    workers.call(py, |watch| {
-        let Prospects { importance, least_gain, work } = Prospects::new(&chain.0, walk, watch)?;
+    let spec = parse_spec(spec)?;
+    workers.call(py, |cancel| {
+        let ChainImportance { importance, least_gain, work } =
+            ChainImportance::new(&chain.0, spec, cancel)?;
         let table = Table::new(chain.0.clone(), stop_hopeless, Some(&importance))?;
         Ok((Process::new(program, AnyProcess::Table(table)), least_gain, work))
     })
 }
 
 #[pyclass(frozen, module = "raresim._core")]
-pub struct Slope(pub splitting::Slope);
+pub struct SplittingSetup(pub splitting::SplittingSetup);
 
 #[pymethods]
-impl Slope {
+impl SplittingSetup {
     #[new]
-    fn new(process: &Process, walk: &str, timing: Vec<(f64, f64)>) -> PyResult<Self> {
-        let course = Course::new(parse_walk(walk)?, timing).map_err(raise)?;
-        Ok(Self(splitting::Slope { process: process.process.clone(), course }))
+    fn new(process: &Process, spec: &str, timing: Vec<(f64, f64)>) -> PyResult<Self> {
+        let runner = TrialRunner::new(parse_spec(spec)?, timing).map_err(raise)?;
+        Ok(Self(splitting::SplittingSetup { process: process.process.clone(), runner }))
     }
 
     fn restart(&self, settings: &str) -> PyResult<Sampler> {
@@ -60,17 +62,21 @@ impl Slope {
         key: Stream,
         text: &str,
     ) -> PyResult<String> {
-        workers.call(py, |w| Ok(to_json(&pilot::run(&self.0, &from_json(text)?, first(key), w)?)))
+        workers.call(py, |w| {
+            Ok(to_json(&expected_success::run(&self.0, &from_json(text)?, first(key), w)?))
+        })
     }
 
-    fn lineage(
+    fn training_data(
         &self,
         py: Python<'_>,
         workers: &Workers,
         key: Stream,
         text: &str,
     ) -> PyResult<String> {
-        workers.call(py, |w| Ok(to_json(&lineage::run(&self.0, &from_json(text)?, first(key), w)?)))
+        workers.call(py, |w| {
+            Ok(to_json(&training_data::run(&self.0, &from_json(text)?, first(key), w)?))
+        })
     }
 
     fn quantiles(

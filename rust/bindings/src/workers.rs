@@ -4,7 +4,7 @@ use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::time::{Duration, Instant};
 
 use pyo3::prelude::*;
-use raresim_core::batch::Watch;
+use raresim_core::runtime::cancel::CancelFlag;
 use raresim_core::{Error, Result};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
@@ -37,14 +37,14 @@ impl Workers {
     pub fn call<T: Send>(
         &self,
         py: Python<'_>,
-        work: impl FnOnce(&Watch) -> Result<T> + Send,
+        work: impl FnOnce(&CancelFlag) -> Result<T> + Send,
     ) -> PyResult<T> {
         let mut outcome = Err(Error::Stopped);
         let keep = |result| {
             outcome = result;
             Ok(true)
         };
-        self.stream(py, |watch, sender| drop(sender.send(work(watch))), keep)?;
+        self.stream(py, |cancel, sender| drop(sender.send(work(cancel))), keep)?;
         outcome.map_err(raise)
     }
 
@@ -53,15 +53,15 @@ impl Workers {
     pub fn stream<T: Send>(
         &self,
         py: Python<'_>,
-        work: impl FnOnce(&Watch, Sender<T>) + Send,
+        work: impl FnOnce(&CancelFlag, Sender<T>) + Send,
         mut receive: impl FnMut(T) -> PyResult<bool> + Send,
     ) -> PyResult<()> {
         self.poll(py)?;
-        let watch = &Watch::default();
+        let cancel = &CancelFlag::default();
         py.detach(|| {
             self.pool.in_place_scope(|scope| {
                 let (sender, receiver) = mpsc::channel();
-                scope.spawn(move |_| work(watch, sender));
+                scope.spawn(move |_| work(cancel, sender));
                 let mut last_poll = Instant::now();
                 let mut listen = || loop {
                     match receiver.recv_timeout(POLL_INTERVAL) {
@@ -78,7 +78,7 @@ impl Workers {
                     }
                 };
                 let outcome = listen();
-                watch.stop();
+                cancel.stop();
                 outcome
             })
         })

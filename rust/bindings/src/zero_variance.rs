@@ -4,44 +4,50 @@ use std::sync::Arc;
 
 use pyo3::prelude::*;
 use raresim_core::Result;
-use raresim_core::batch::{self, Batch, Key, Watch};
-use raresim_core::exact::Meter;
-use raresim_core::zero_variance::{self, likely_paths};
+use raresim_core::methods::zero_variance;
+use raresim_core::methods::zero_variance::likely_paths;
+use raresim_core::runtime::batch;
+use raresim_core::runtime::batch::Batch;
+use raresim_core::runtime::cancel::CancelFlag;
+use raresim_core::runtime::meter::Meter;
+use raresim_core::runtime::rng::Key;
 
+use crate::batch::Sampler;
 use crate::convert::{from_json, raise, to_json};
 use crate::model::Program;
-use crate::process::parse_walk;
-use crate::sampler::Sampler;
+use crate::process::parse_spec;
 use crate::workers::Workers;
 
 #[pyclass(frozen, module = "raresim._core")]
 #[derive(Clone)]
-pub struct Guide(Arc<zero_variance::Guide>);
+pub struct ValueApproximation(Arc<zero_variance::ValueApproximation>);
 
-impl batch::Sampler for Guide {
+impl batch::Sampler for ValueApproximation {
     fn run(&self, samples: u64, batch: &mut Batch) -> Result<()> {
         self.0.run(samples, batch)
     }
 }
 
 #[pymethods]
-impl Guide {
+impl ValueApproximation {
     /// Raises `CutShort` if the search and the solving take more than `events`.
     #[new]
     fn new(
         py: Python<'_>,
         workers: &Workers,
         program: &Program,
-        walk: &str,
+        spec: &str,
         start: Vec<i32>,
         settings: &str,
         events: f64,
     ) -> PyResult<Self> {
-        let walk = parse_walk(walk)?;
-        workers.call(py, |watch| {
+        let spec = parse_spec(spec)?;
+        workers.call(py, |cancel| {
             let (program, settings) = (program.program.clone(), from_json(settings)?);
-            let meter = &mut Meter::new(watch, events, usize::MAX);
-            Ok(Self(Arc::new(zero_variance::Guide::new(program, walk, &start, &settings, meter)?)))
+            let meter = &mut Meter::new(cancel, events, usize::MAX);
+            Ok(Self(Arc::new(zero_variance::ValueApproximation::new(
+                program, spec, &start, &settings, meter,
+            )?)))
         })
     }
 
@@ -61,8 +67,10 @@ impl Guide {
         samples: u64,
         events: u64,
     ) -> PyResult<Vec<(Vec<u32>, f64)>> {
-        let (key, watch) = (Key { seed: 0, stream: u64::MAX, index: 0 }, Watch::default());
-        py.detach(|| likely_paths(&self.0, &watched, samples, &mut Batch::new(key, events, &watch)))
-            .map_err(raise)
+        let (key, cancel) = (Key { seed: 0, stream: u64::MAX, index: 0 }, CancelFlag::default());
+        py.detach(|| {
+            likely_paths(&self.0, &watched, samples, &mut Batch::new(key, events, &cancel))
+        })
+        .map_err(raise)
     }
 }

@@ -4,13 +4,13 @@ use serde::Deserialize;
 
 /// A spot in an input file: its name, line, column and the text there.
 #[derive(Clone, Debug, Deserialize, PartialEq)]
-pub struct Place(pub String, pub u64, pub u64, pub String);
+pub struct SourceLocation(pub String, pub u64, pub u64, pub String);
 
 /// The payloads are boxed to keep a `Result` small in hot loops.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum Error {
     #[error("{}", .0.0)]
-    Input(Box<(String, Option<Place>)>),
+    Input(Box<(String, Option<SourceLocation>)>),
     #[error("{0}")]
     Limit(Box<String>),
     #[error("the run was stopped")]
@@ -30,7 +30,7 @@ impl Error {
     }
 
     #[cold]
-    pub fn at(message: impl Into<String>, place: &Option<Place>) -> Self {
+    pub fn at(message: impl Into<String>, place: &Option<SourceLocation>) -> Self {
         Self::Input(Box::new((message.into(), place.clone())))
     }
 

@@ -4,23 +4,18 @@
 //! [`process::Process`] or searched into a [`chain::Chain`]. A method turns one of those into a
 //! [`batch::Sampler`], whose batches are pure functions of a seed and an index.
 
-mod alias;
-pub mod batch;
 pub mod chain;
 pub mod compile;
-pub mod crude;
 pub mod error;
-pub mod exact;
 #[cfg(any(test, feature = "fuzzing"))]
 pub mod fuzzing;
+pub mod methods;
 pub mod model;
 pub mod network;
+pub mod numeric;
+pub mod path;
 pub mod process;
-pub mod sampling;
-pub mod splitting;
-pub mod survey;
-pub mod tally;
-pub mod walk;
-pub mod zero_variance;
+pub mod runtime;
+pub mod solve;
 
 pub use error::{Error, Result};

@@ -7,23 +7,24 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from raresim import _numbers
+from raresim._engine.context import RunContext
 from raresim._engine.plan import Plan
-from raresim._engine.run import Run
 from raresim._errors import InputError, did_you_mean
-from raresim._expressions import Expr
-from raresim._methods.base import WalkMethod
-from raresim._methods.question import Question, Walk
-from raresim._methods.splitting import ladder
-from raresim._methods.splitting.compositional import Compositional
-from raresim._methods.splitting.ground import Ground
-from raresim._methods.splitting.importance import choose_importance
-from raresim._methods.walks import coverage_of
-from raresim._queries import MeanTimeTo
+from raresim._methods.base import SamplingMethod
+from raresim._methods.splitting import level_pilots
+from raresim._methods.splitting.importance.choose import choose_importance
+from raresim._methods.splitting.importance.compositional import Compositional
+from raresim._methods.splitting.setup import SplittingSetup
+from raresim._model.expressions import Expr
+from raresim._model.queries import MeanTimeTo
+from raresim._planning.compiled_query import CompiledQuery
+from raresim._planning.sample_design import requirement_of
+from raresim._planning.sample_spec import SampleSpec
+from raresim._util import validate
 
 
 @dataclass(frozen=True)
-class SplittingMethod(WalkMethod):
+class SplittingMethod(SamplingMethod):
     importance: Expr | str | Compositional | None = None
     """A number that grows towards the goal. None to have it derived from the model."""
 
@@ -34,32 +35,32 @@ class SplittingMethod(WalkMethod):
                 f"rs.Compositional(), not {self.importance!r}"
             )
 
-    def _unfit(self, question: Question) -> str | None:
-        if isinstance(question.query, MeanTimeTo) and not question.model._is_markov:
+    def _unfit(self, query: CompiledQuery) -> str | None:
+        if isinstance(query.original, MeanTimeTo) and not query.model._is_markov:
             return (
                 "it gets a mean time from regenerative cycles, and a model with general clocks has "
                 "none. Ask for the mean time between failures, or for the chance within a time"
             )
         return None
 
-    def _tune(self, question: Question, walk: Walk, run: Run) -> Plan:
-        ground = self._ground(question, walk, run)
-        return replace(self._plan_on(ground, run), least_mean=ground.least_gain(run))
+    def _tune(self, query: CompiledQuery, spec: SampleSpec, run: RunContext) -> Plan:
+        setup = self._setup(query, spec, run)
+        return replace(self._plan_on(setup, run), least_mean=setup.least_gain(run))
 
-    def _with_long_cycles(self, question: Question, plan: Plan, run: Run) -> Plan:
+    def _with_long_cycles(self, query: CompiledQuery, plan: Plan, run: RunContext) -> Plan:
         """Splitting makes no move likelier, so it needs as many main trials as crude cycles."""
         main_trials = plan.strands[0].settings["engine"].get("main_trials", 1)
-        return replace(plan, min_samples=math.ceil(coverage_of(question).cycles / main_trials))
+        return replace(plan, min_samples=math.ceil(requirement_of(query).cycles / main_trials))
 
-    def _ground(self, question: Question, walk: Walk, run: Run) -> Ground:
-        ground = Ground(question, walk, choose_importance(question, walk, self.importance, run))
-        if not ground.importance.is_rough:
-            return ground
-        from raresim._methods.splitting.learning import learn
+    def _setup(self, query: CompiledQuery, spec: SampleSpec, run: RunContext) -> SplittingSetup:
+        setup = SplittingSetup(query, spec, choose_importance(query, spec, self.importance, run))
+        if not setup.importance.is_rough:
+            return setup
+        from raresim._methods.splitting.importance.regression import fitted
 
-        return learn(ground, run)
+        return fitted(setup, run)
 
-    def _plan_on(self, ground: Ground, run: Run) -> Plan:
+    def _plan_on(self, setup: SplittingSetup, run: RunContext) -> Plan:
         raise NotImplementedError
 
 
@@ -68,13 +69,16 @@ def checked_thresholds(
 ) -> tuple[float, ...] | str:
     """The name of a pilot, or rising numbers."""
     if isinstance(value, str):
-        if value not in ladder.PILOTS:
-            hint = did_you_mean(value, ladder.PILOTS) or f"; use one of {', '.join(ladder.PILOTS)}"
+        if value not in level_pilots.PILOTS:
+            hint = (
+                did_you_mean(value, level_pilots.PILOTS)
+                or f"; use one of {', '.join(level_pilots.PILOTS)}"
+            )
             raise InputError(f"there is no pilot for thresholds called {value!r}{hint}")
         return value
     if not isinstance(value, Iterable):
         raise InputError(f"thresholds must be a list of numbers or a pilot's name, not {value!r}")
-    thresholds = tuple(_numbers.finite(item, "a threshold") for item in value)
+    thresholds = tuple(validate.finite(item, "a threshold") for item in value)
     for lower, upper in pairwise(thresholds):
         if lower >= upper:
             raise InputError(f"thresholds must rise, but {upper:g} comes after {lower:g}")

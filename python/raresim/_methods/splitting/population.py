@@ -17,16 +17,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from operator import mul
 
-from raresim import _core, _numbers
-from raresim._encoding import to_json
-from raresim._engine.plan import Json, Plan, Strand
-from raresim._engine.run import Run
+from raresim import _core
+from raresim._engine.context import RunContext
+from raresim._engine.plan import Json, Plan, SampleStream
 from raresim._engine.tally import Tally
 from raresim._errors import LimitError, UnsupportedError
-from raresim._methods.question import Question
 from raresim._methods.splitting.base import SplittingMethod, checked_thresholds
-from raresim._methods.splitting.ground import Ground
-from raresim._methods.splitting.ladder import Ladder, chances_between
+from raresim._methods.splitting.level_pilots import LevelStatistics, chances_between
+from raresim._methods.splitting.setup import SplittingSetup
+from raresim._model.encoding import to_json
+from raresim._planning.compiled_query import CompiledQuery
+from raresim._util import validate
 
 _VARIANCE = 0.5
 """The relative variance of one sample to aim for. More would make its law very skew."""
@@ -38,14 +39,14 @@ _MOST_TRIALS = 10**9
 @dataclass(frozen=True)
 class _PopulationMethod(SplittingMethod):
     @staticmethod
-    def _sampler(question: Question, settings: Json, run: Run) -> _core.Sampler:
-        slope = Ground.from_settings(question, settings).slope(run)
-        return slope.population(to_json(settings["engine"]))
+    def _sampler(query: CompiledQuery, settings: Json, run: RunContext) -> _core.Sampler:
+        in_core = SplittingSetup.from_settings(query, settings).in_core(run)
+        return in_core.population(to_json(settings["engine"]))
 
-    def _plan_with(self, ground: Ground, engine: Json, details: Json) -> Plan:
-        strand = Strand(self.name, ground.to_settings() | {"engine": engine})
-        shown = {"importance": ground.importance.source, "thresholds": engine["thresholds"]}
-        return Plan(self.name, (strand,), details=shown | details)
+    def _plan_with(self, setup: SplittingSetup, engine: Json, details: Json) -> Plan:
+        stream = SampleStream(self.name, setup.to_settings() | {"engine": engine})
+        shown = {"importance": setup.importance.source, "thresholds": engine["thresholds"]}
+        return Plan(self.name, (stream,), details=shown | details)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,28 +65,30 @@ class FixedEffort(_PopulationMethod):
         super().__post_init__()
         object.__setattr__(self, "thresholds", checked_thresholds(self.thresholds, self.importance))
         if self.effort is not None:
-            object.__setattr__(self, "effort", _numbers.whole(self.effort, "effort", least=1))
+            object.__setattr__(self, "effort", validate.whole(self.effort, "effort", least=1))
 
-    def _plan_on(self, ground: Ground, run: Run) -> Plan:
-        question, wanted = ground.question, self.thresholds
+    def _plan_on(self, setup: SplittingSetup, run: RunContext) -> Plan:
+        query, wanted = setup.query, self.thresholds
         if not isinstance(wanted, str):
-            wanted = wanted[ground.count_submerged(wanted, run) :]
+            wanted = wanted[setup.count_submerged(wanted, run) :]
         if self.effort is not None:
-            _check_room(question, "an effort", self.effort)
-            thresholds = ground.climb(wanted, run).thresholds if isinstance(wanted, str) else wanted
+            _check_room(query, "an effort", self.effort)
+            thresholds = (
+                setup.measure_levels(wanted, run).thresholds if isinstance(wanted, str) else wanted
+            )
             efforts = [self.effort] * (len(thresholds) + 1)
         else:
-            ladder = ground.climb(wanted, run)
-            thresholds = ladder.thresholds if isinstance(wanted, str) else wanted
-            efforts = _efforts(ladder)
+            statistics = setup.measure_levels(wanted, run)
+            thresholds = statistics.thresholds if isinstance(wanted, str) else wanted
+            efforts = _efforts(statistics)
             # The pilot stops where no more is to be gained.
             efforts += [_LEAST_SURVIVORS] * (len(thresholds) + 1 - len(efforts))
         engine: Json = {"thresholds": list(thresholds), "main_trials": efforts[0]}
         engine["scheme"] = {"efforts": efforts[1:]}
-        return self._plan_with(ground, engine, {"effort": efforts})
+        return self._plan_with(setup, engine, {"effort": efforts})
 
     @staticmethod
-    def _report(question: Question, plan: Plan, tally: Tally) -> Json:
+    def _report(query: CompiledQuery, plan: Plan, tally: Tally) -> Json:
         if not tally.samples:
             return {}
         flows, efforts = [total / tally.samples for total in tally.sums], plan.details["effort"]
@@ -109,35 +112,35 @@ class AdaptiveSplitting(_PopulationMethod):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.population is not None:
-            size = _numbers.whole(self.population, "population", least=2)
+            size = validate.whole(self.population, "population", least=2)
             object.__setattr__(self, "population", size)
 
-    def _plan_on(self, ground: Ground, run: Run) -> Plan:
-        question = ground.question
+    def _plan_on(self, setup: SplittingSetup, run: RunContext) -> Plan:
+        query = setup.query
         if self.population is not None:
-            _check_room(question, "a population", self.population)
+            _check_room(query, "a population", self.population)
         # The pilot only says where the climb starts, where it is over, and how steep it is.
-        ladder = ground.climb("expected-success", run)
-        main_trials, *efforts = _efforts(ladder)
+        statistics = setup.measure_levels("expected-success", run)
+        main_trials, *efforts = _efforts(statistics)
         enough = max([2, *efforts])
         paths = self.population or enough
-        if paths > _room(question):
+        if paths > _room(query):
             raise UnsupportedError(
                 f"one level is so seldom climbed that adaptive splitting would need {paths:,} "
                 "paths in memory. Use 'restart' or 'fixed-effort'"
             )
         main_trials = math.ceil(main_trials * paths / enough)
-        engine: Json = {"thresholds": ladder.thresholds, "main_trials": main_trials}
+        engine: Json = {"thresholds": statistics.thresholds, "main_trials": main_trials}
         engine["scheme"] = {"paths": paths}
-        chances = chances_between(ladder.flows)
+        chances = chances_between(statistics.flows)
         details: Json = {"splitting": [1 / chance for chance in chances], "level_chances": chances}
-        return self._plan_with(ground, engine, details | {"population": paths})
+        return self._plan_with(setup, engine, details | {"population": paths})
 
 
-def _efforts(ladder: Ladder) -> list[int]:
+def _efforts(statistics: LevelStatistics) -> list[int]:
     """The trials at each level, from the main trials up, that give a sample `_VARIANCE`."""
-    value, levels = ladder.value, ladder.levels
-    pairs = zip([1.0, *ladder.flows], ladder.deviations(), strict=True)
+    value, levels = statistics.value, statistics.levels
+    pairs = zip([1.0, *statistics.flows], statistics.deviations(), strict=True)
     spreads = [flow * deviation / value for flow, deviation in pairs]
     # Main trials pay for a whole walk. Above them the cost is unknown, and taken to be even.
     onward = max((level.events for level in levels[1:]), default=1.0)
@@ -151,15 +154,15 @@ def _efforts(ladder: Ladder) -> list[int]:
     return [min(_MOST_TRIALS, math.ceil(effort)) for effort in efforts]
 
 
-def _room(question: Question) -> int:
+def _room(query: CompiledQuery) -> int:
     """How many states one population may hold."""
-    model = question.model
+    model = query.model
     return _POPULATION_BYTES // (128 + 4 * len(model._variables) + 64 * len(model._events))
 
 
-def _check_room(question: Question, what: str, count: int) -> None:
-    if count > _room(question):
+def _check_room(query: CompiledQuery, what: str, count: int) -> None:
+    if count > _room(query):
         raise LimitError(
-            f"{what} of {count:,} is more than the {_room(question):,} states of this model that "
+            f"{what} of {count:,} is more than the {_room(query):,} states of this model that "
             "one sample may hold. Take more samples instead"
         )

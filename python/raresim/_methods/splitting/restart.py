@@ -20,17 +20,18 @@ from dataclasses import dataclass, replace
 from itertools import accumulate
 from operator import mul
 
-from raresim import _core, _numbers
-from raresim._encoding import to_json
-from raresim._engine.plan import Json, Plan, Strand
-from raresim._engine.run import Run
+from raresim import _core
+from raresim._engine.context import RunContext
+from raresim._engine.plan import Json, Plan, SampleStream
 from raresim._engine.tally import Tally
 from raresim._errors import InputError, RaresimWarning, UnsupportedError
 from raresim._methods.base import complete
-from raresim._methods.question import Question
 from raresim._methods.splitting.base import SplittingMethod, checked_thresholds
-from raresim._methods.splitting.ground import Ground
-from raresim._methods.splitting.ladder import SUCCESSES, Ladder, chances_between
+from raresim._methods.splitting.level_pilots import SUCCESSES, LevelStatistics, chances_between
+from raresim._methods.splitting.setup import SplittingSetup
+from raresim._model.encoding import to_json
+from raresim._planning.compiled_query import CompiledQuery
+from raresim._util import validate
 
 _LEAST_FACTOR = 1.3
 """A threshold that deserves less is left out, and its share is carried to the next."""
@@ -82,46 +83,50 @@ class Restart(SplittingMethod):
                 raise InputError(f"a pilot needs a splitting of at least 2, not {splitting:g}")
         object.__setattr__(self, "thresholds", thresholds)
         object.__setattr__(self, "splitting", splitting)
-        object.__setattr__(self, "prolong", _numbers.whole(self.prolong, "prolong", least=0))
+        object.__setattr__(self, "prolong", validate.whole(self.prolong, "prolong", least=0))
 
-    def _plan_on(self, ground: Ground, run: Run) -> Plan:
+    def _plan_on(self, setup: SplittingSetup, run: RunContext) -> Plan:
         splitting = self.splitting
         if splitting is None:
-            return self._piloted(ground, self._successes(ground, run), run)
+            return self._piloted(setup, self._successes(setup, run), run)
         if not isinstance(self.thresholds, str):
-            skipped = ground.count_submerged(self.thresholds, run)
+            skipped = setup.count_submerged(self.thresholds, run)
             thresholds = self.thresholds[skipped:]
         else:
             assert not isinstance(splitting, Sequence)
             if self.thresholds == "expected-success":
-                fine = ground.climb(self.thresholds, run, aim=max(_FINE_AIM, 1 / splitting))
+                fine = setup.measure_levels(self.thresholds, run, aim=max(_FINE_AIM, 1 / splitting))
                 thresholds = _spaced_for(splitting, fine)
             else:
-                thresholds = ground.climb(self.thresholds, run, aim=1 / splitting).thresholds
+                thresholds = setup.measure_levels(
+                    self.thresholds, run, aim=1 / splitting
+                ).thresholds
         if isinstance(splitting, Sequence):
-            return self._plan_with(ground, thresholds, splitting[skipped:])
-        return self._plan_with(ground, thresholds, [splitting] * len(thresholds))
+            return self._plan_with(setup, thresholds, splitting[skipped:])
+        return self._plan_with(setup, thresholds, [splitting] * len(thresholds))
 
-    def _successes(self, ground: Ground, run: Run) -> int:
+    def _successes(self, setup: SplittingSetup, run: RunContext) -> int:
         """The pilot's size. A small one lacks the few entries that an importance underrates, so it
         finds each level too steep, and the excess splitting multiplies over the levels."""
-        if ground.importance.expression is None or not isinstance(self.thresholds, str):
+        if setup.importance.expression is None or not isinstance(self.thresholds, str):
             return SUCCESSES
-        first = ground.climb(self.thresholds, run)
-        affordable = min(first.least_price / run.variance_wanted, _MOST_PILOT_EVENTS)
+        first = setup.measure_levels(self.thresholds, run)
+        affordable = min(
+            first.least_work_normalised_variance / run.variance_wanted, _MOST_PILOT_EVENTS
+        )
         return SUCCESSES * min(max(1, int(affordable / (1 + first.events))), _MOST_PILOT_GROWTH)
 
-    def _piloted(self, ground: Ground, successes: int, run: Run) -> Plan:
+    def _piloted(self, setup: SplittingSetup, successes: int, run: RunContext) -> Plan:
         """The plan whose factors a pilot finds."""
         wanted = self.thresholds
         if not isinstance(wanted, str):
-            wanted = wanted[ground.count_submerged(wanted, run) :]
-        ladder = ground.climb(wanted, run, successes=successes)
+            wanted = wanted[setup.count_submerged(wanted, run) :]
+        statistics = setup.measure_levels(wanted, run, successes=successes)
         least = _LEAST_FACTOR if isinstance(wanted, str) else 0.0
         thresholds, factors, flows, entries = [], [], [], []
-        product, cost = 1.0, ladder.levels[0].events
-        rungs = zip(ladder.levels[1:], ladder.flows, ladder.oversampling(), strict=True)
-        luck = 0.0 if ground.importance.expression is None else _INHERITED_LUCK
+        product, cost = 1.0, statistics.levels[0].events
+        rungs = zip(statistics.levels[1:], statistics.flows, statistics.oversampling(), strict=True)
+        luck = 0.0 if setup.importance.expression is None else _INHERITED_LUCK
         for below, (level, flow, ideal) in enumerate(rungs):
             deserved = ideal / math.sqrt(1 + luck * below)
             if deserved >= least * product:
@@ -135,47 +140,47 @@ class Restart(SplittingMethod):
             # The pilot stops where no more is to be gained.
             factors += [1.0] * (len(wanted) - len(thresholds))
             thresholds = list(wanted)
-        plan = self._plan_with(ground, thresholds, factors)
-        strand = plan.strands[0]
+        plan = self._plan_with(setup, thresholds, factors)
+        stream = plan.strands[0]
         # One main trial can stand for many: few of them may climb, and those have large trees.
         limit = _SAMPLE_LIMIT + 100 * len(factors) * cost / min([1.0, *flows[:1]])
-        engine = strand.settings["engine"] | {"sample_limit": int(min(limit, 2**62))}
+        engine = stream.settings["engine"] | {"sample_limit": int(min(limit, 2**62))}
         forecast = {"entries": entries, "successes": successes}
-        settings = strand.settings | {"engine": engine, "forecast": forecast}
+        settings = stream.settings | {"engine": engine, "forecast": forecast}
         return replace(
             plan,
-            strands=(replace(strand, settings=settings, batch=math.ceil(_BATCH_EVENTS / cost)),),
+            strands=(replace(stream, settings=settings, batch=math.ceil(_BATCH_EVENTS / cost)),),
             details=plan.details | {"level_chances": chances_between(flows)},
         )
 
     def _plan_with(
-        self, ground: Ground, thresholds: Sequence[float], factors: Sequence[float]
+        self, setup: SplittingSetup, thresholds: Sequence[float], factors: Sequence[float]
     ) -> Plan:
         if math.prod(factors) > _MOST_OVERSAMPLING:
             raise InputError(f"the splitting factors multiply to more than {_MOST_OVERSAMPLING:g}")
         shown: Json = {"thresholds": list(thresholds), "splitting": list(factors)}
         prolong = min(self.prolong, len(thresholds))
         engine = shown | {"prolong": prolong, "sample_limit": _SAMPLE_LIMIT}
-        strand = Strand(self.name, ground.to_settings() | {"engine": engine})
-        return Plan(self.name, (strand,), details={"importance": ground.importance.source} | shown)
+        stream = SampleStream(self.name, setup.to_settings() | {"engine": engine})
+        return Plan(self.name, (stream,), details={"importance": setup.importance.source} | shown)
 
     @staticmethod
-    def _sampler(question: Question, settings: Json, run: Run) -> _core.Sampler:
-        slope = Ground.from_settings(question, settings).slope(run)
-        return slope.restart(to_json(settings["engine"]))
+    def _sampler(query: CompiledQuery, settings: Json, run: RunContext) -> _core.Sampler:
+        in_core = SplittingSetup.from_settings(query, settings).in_core(run)
+        return in_core.restart(to_json(settings["engine"]))
 
-    def _repair(self, question: Question, plan: Plan, tally: Tally, run: Run) -> Plan | None:
+    def _repair(
+        self, query: CompiledQuery, plan: Plan, tally: Tally, run: RunContext
+    ) -> Plan | None:
         """A plan from a new and larger pilot. None of the samples so far are kept or consulted."""
         settings = plan.strands[0].settings
         fault = _fault(settings, tally)
-        given_up: list[Json] = question.cached("beyond repair", list)
+        given_up: list[Json] = query.cached("beyond repair", list)
         if fault is None or settings in given_up:
             return None
-        ground, forecast = Ground.from_settings(question, settings), settings.get("forecast")
+        setup, forecast = SplittingSetup.from_settings(query, settings), settings.get("forecast")
         try:
-            better = self._piloted(
-                ground, 4 * forecast["successes"] if forecast else SUCCESSES, run
-            )
+            better = self._piloted(setup, 4 * forecast["successes"] if forecast else SUCCESSES, run)
         except UnsupportedError:
             given_up.append(settings)
             return None
@@ -187,10 +192,10 @@ class Restart(SplittingMethod):
         details = better.details | {"replanned": [*plan.details.get("replanned", ()), fault]}
         better = replace(better, reason=plan.reason, details=details, min_samples=least)
         better = replace(better, least_mean=plan.least_mean)
-        return complete(better, question, ground.walk)
+        return complete(better, query, setup.spec)
 
     @staticmethod
-    def _report(question: Question, plan: Plan, tally: Tally) -> Json:
+    def _report(query: CompiledQuery, plan: Plan, tally: Tally) -> Json:
         if not tally.samples:
             return {}
         products = accumulate(plan.details["splitting"], mul, initial=float(tally.samples))
@@ -199,16 +204,16 @@ class Restart(SplittingMethod):
 
 
 def _checked_factor(value: object) -> float:
-    factor = _numbers.finite(value, "a splitting factor")
+    factor = validate.finite(value, "a splitting factor")
     if not 1 <= factor <= _MOST_FACTOR:
         raise InputError(f"a splitting factor must be from 1 to {_MOST_FACTOR:g}, not {value!r}")
     return factor
 
 
-def _spaced_for(factor: float, ladder: Ladder) -> list[float]:
+def _spaced_for(factor: float, statistics: LevelStatistics) -> list[float]:
     """Those thresholds at which one more splitting by `factor` comes nearer to what is best."""
     thresholds, product = [], 1.0
-    for threshold, deserved in zip(ladder.thresholds, ladder.oversampling(), strict=True):
+    for threshold, deserved in zip(statistics.thresholds, statistics.oversampling(), strict=True):
         if deserved >= product * math.sqrt(factor):
             thresholds.append(threshold)
             product *= factor
@@ -234,7 +239,7 @@ def _fault(settings: Json, tally: Tally) -> str | None:
     # Entries come in bursts, which are larger the more levels lie below.
     burst = 10 * len(expected)
     for seen, due in zip(entries, expected, strict=False):
-        if seen > _OFF_COURSE * (due + burst) and tally.effective_hits > 4:
+        if seen > _OFF_COURSE * (due + burst) and tally.effective_sample_size > 4:
             return "exploded"
         if due > _OFF_COURSE * (seen + burst):
             return "starved"

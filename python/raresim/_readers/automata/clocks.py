@@ -11,10 +11,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from raresim import _expressions as ex
-from raresim._expressions import Expr
-from raresim._model import Variable
-from raresim._prover import Evaluator, Prover
+from raresim._analysis.satisfiability import Evaluator, Prover
+from raresim._model import expressions as ex
+from raresim._model.expressions import Expr
+from raresim._model.model import Variable
 from raresim._readers.automata.parts import FALSE, Action, Edge, Outcome, enabled
 
 _STEPS_AT_FIRST = 200_000

@@ -9,12 +9,12 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 
-from raresim import _expressions as ex
 from raresim import _limits
+from raresim._analysis.satisfiability import Box, Prover, disjoint
 from raresim._errors import LimitError
-from raresim._expressions import Expr
-from raresim._model import Check, Variable
-from raresim._prover import Box, Prover, disjoint
+from raresim._model import expressions as ex
+from raresim._model.expressions import Expr
+from raresim._model.model import Check, Variable
 from raresim._readers.automata.choices import OPEN_CHOICE, overlaps, same_outcome
 from raresim._readers.automata.folding import as_one_outcome, fold_listeners
 from raresim._readers.automata.parts import FALSE, ONE, Action, Edge, Outcome, enabled, is_random

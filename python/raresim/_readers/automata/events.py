@@ -4,19 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from raresim import _expressions as ex
-from raresim._distributions import Distribution, Exponential
+from raresim._analysis.satisfiability import Prover
 from raresim._errors import InputError
-from raresim._expressions import Expr
-from raresim._model import Branch, Check, Clock, Event, Model, Variable
-from raresim._names import Names
-from raresim._prover import Prover
+from raresim._model import expressions as ex
+from raresim._model.distributions import Distribution, Exponential
+from raresim._model.expressions import Expr
+from raresim._model.model import Branch, Check, Clock, Event, Model, Variable
 from raresim._readers.automata.choices import settle_choices
 from raresim._readers.automata.clocks import ClockAnalysis, Move
 from raresim._readers.automata.confluence import confluence_checks
 from raresim._readers.automata.folding import fold_listeners
 from raresim._readers.automata.parts import FALSE, ONE, TRUE, Action, Edge, enabled
 from raresim._readers.automata.probe import probe
+from raresim._util.unique_names import Names
 
 _URGENT, _BEFORE_URGENT = 1, 2
 

@@ -9,11 +9,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from raresim import _expressions as ex
-from raresim._expressions import Expr
-from raresim._prover import Prover
-from raresim._readers.arrays import first_that_holds
+from raresim._analysis.satisfiability import Prover
+from raresim._model import expressions as ex
+from raresim._model.expressions import Expr
 from raresim._readers.automata.parts import FALSE, ONE, Action, Edge, Outcome, is_random
+from raresim._readers.language.arrays import first_that_holds
 
 
 def as_one_outcome(edges: Sequence[Edge], prover: Prover) -> Outcome:

@@ -6,9 +6,9 @@ import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 
-from raresim import _distributions as laws
-from raresim._distributions import Distribution
-from raresim._errors import InputError, Place, RaresimWarning
+from raresim._errors import InputError, RaresimWarning, SourceLocation
+from raresim._model import distributions as laws
+from raresim._model.distributions import Distribution
 
 _NEGLIGIBLE = 1e-6
 
@@ -45,7 +45,7 @@ def record_law(
     known: dict[str, Distribution],
     clock: str,
     law: Distribution,
-    place: Place,
+    place: SourceLocation,
     *,
     warn: bool = True,
 ) -> None:

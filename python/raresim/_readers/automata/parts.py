@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from raresim import _expressions as ex
-from raresim._errors import Place
-from raresim._expressions import Expr
+from raresim._errors import SourceLocation
+from raresim._model import expressions as ex
+from raresim._model.expressions import Expr
 
 TRUE, FALSE, ONE = ex.lift(True), ex.lift(False), ex.lift(1.0)
 
@@ -26,7 +26,7 @@ class Outcome:
 class Edge:
     guard: Expr
     outcomes: list[Outcome]
-    place: Place
+    place: SourceLocation
 
 
 @dataclass(eq=False)
@@ -45,7 +45,7 @@ class Action:
     group: str | None = None
 
     @property
-    def place(self) -> Place:
+    def place(self) -> SourceLocation:
         return self.edges[0].place
 
     def all_edges(self) -> Iterator[Edge]:

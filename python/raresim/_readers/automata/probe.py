@@ -6,10 +6,10 @@ import itertools
 from collections import deque
 from collections.abc import Container, Iterator, Mapping, Sequence
 
-from raresim import _expressions as ex
+from raresim._analysis.satisfiability import Evaluator
 from raresim._errors import InputError
-from raresim._model import Check, Event, Model
-from raresim._prover import Evaluator
+from raresim._model import expressions as ex
+from raresim._model.model import Check, Event, Model
 
 _STEPS = 100_000
 _SHOWN = 8

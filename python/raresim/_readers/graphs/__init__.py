@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import re
 
-from raresim._errors import InputError, Place, UnsupportedError
-from raresim._files import FilePath
-from raresim._graphs.topology import Topology
+from raresim._errors import InputError, SourceLocation, UnsupportedError
+from raresim._model.topology import Topology
 from raresim._readers.graphs.edge_list import add_node_table, read_edge_list
 from raresim._readers.text import extension, read_source
+from raresim._util.files import FilePath
 
 __all__ = ["add_node_table", "read_topology"]
 
@@ -26,7 +26,7 @@ def read_topology(path: FilePath) -> Topology:
     """Read a graph file, whose format is told by its content or its extension."""
     source = read_source(path)
     if not source.text.strip():
-        raise InputError("the file is empty", Place(source.file))
+        raise InputError("the file is empty", SourceLocation(source.file))
     if _XML.match(source.text) or extension(path) in (".graphml", ".xml"):
         from raresim._readers.graphs.graphml import read_graphml
 
@@ -38,5 +38,5 @@ def read_topology(path: FilePath) -> Topology:
     for name, signature in _NOT_READ.items():
         if signature.match(source.text):
             message = f"{name} is not read; save the graph as GraphML, GML or an edge list"
-            raise UnsupportedError(message, Place(source.file))
+            raise UnsupportedError(message, SourceLocation(source.file))
     return read_edge_list(source)

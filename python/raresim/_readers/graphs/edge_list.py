@@ -7,13 +7,13 @@ import re
 from collections.abc import Sequence
 from itertools import dropwhile
 
-from raresim._errors import InputError, Place
-from raresim._files import FilePath
-from raresim._graphs.failures import UNNAMED, meaning, parse_number
-from raresim._graphs.topology import Entry, Link, Topology, listing
+from raresim._errors import InputError, SourceLocation
+from raresim._model.failure_probabilities import UNNAMED, meaning, parse_number
+from raresim._model.topology import Entry, Link, Topology, listing
 from raresim._readers.graphs.table import Row, read_rows
+from raresim._readers.language.tokens import Source
 from raresim._readers.text import read_source
-from raresim._readers.tokens import Source
+from raresim._util.files import FilePath
 
 _TITLE_ROWS = 20
 _FILLER = re.compile(r"node|vertex|site|bus|station|router|name|id$|[\W_]")
@@ -36,7 +36,7 @@ def read_edge_list(source: Source) -> Topology:
     rows = read_rows(source)
     header, body = _split_header(rows)
     if not body:
-        raise InputError("the file has no links", Place(source.file))
+        raise InputError("the file has no links", SourceLocation(source.file))
     if header is None:
         names, ends = ["", "", UNNAMED], (0, 1)
     else:
@@ -66,13 +66,15 @@ def read_edge_list(source: Source) -> Topology:
     return topology
 
 
-def add_node_table(topology: Topology, path: FilePath) -> Place:
+def add_node_table(topology: Topology, path: FilePath) -> SourceLocation:
     """Give the nodes the attributes in a table, and return where that is."""
     source = read_source(path)
     rows = _without_titles([row for row in read_rows(source) if not row.is_comment])
     header = rows.pop(0) if rows and not _has_number(rows[0].cells) else None
     if not rows:
-        raise InputError("the table needs a row for each node, with a number", Place(source.file))
+        raise InputError(
+            "the table needs a row for each node, with a number", SourceLocation(source.file)
+        )
     names = ["", UNNAMED] if header is None else _column_names(header)
     plain = [re.sub(r"[\W_]", "", name.lower()) for name in names]
     key = next((plain.index(name) for name in _NODE_COLUMNS if name in plain), 0)
@@ -85,7 +87,7 @@ def add_node_table(topology: Topology, path: FilePath) -> Place:
             raise InputError(f"the node {cells[key]!r} has a row already", row.place)
         given = {name: cells[i] for i, name in enumerate(names) if i != key and cells[i]}
         entries[node] = Entry({**topology.nodes[node].attributes, **given}, row.place)
-    unlisted = Place(source.file)
+    unlisted = SourceLocation(source.file)
     for node, entry in topology.nodes.items():
         topology.describe(node, entries.get(node) or entry._replace(place=unlisted))
     return unlisted
@@ -183,7 +185,7 @@ def _has_number(cells: list[str]) -> bool:
     return any(map(_is_number, cells))
 
 
-def _networkx_attributes(text: str, place: Place) -> dict[str, str]:
+def _networkx_attributes(text: str, place: SourceLocation) -> dict[str, str]:
     """The dictionary that networkx's `write_edgelist` puts after each link."""
     try:
         return {str(name): str(value) for name, value in ast.literal_eval(text[:10_000]).items()}

@@ -9,10 +9,10 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from raresim import _limits
-from raresim._errors import InputError, Place
-from raresim._graphs.topology import Entry, Link, Topology, check_size
+from raresim._errors import InputError, SourceLocation
+from raresim._model.topology import Entry, Link, Topology, check_size
 from raresim._readers import sizes
-from raresim._readers.tokens import Source
+from raresim._readers.language.tokens import Source
 
 _TOKEN = re.compile(r'#.*|"[^"]*"|[\[\]"]|[^\s\[\]"]+')
 _KEY = re.compile(r"[^\W\d][\w.-]*")
@@ -53,7 +53,7 @@ def _check_size(source: Source) -> None:
     text, most = source.text, _limits.NETWORK_COMPONENTS
     if text.count("[") > most:
         found = chain(re.finditer(r"edge\s*\[", text), re.finditer(r"node\s*\[", text))
-        check_size(sum(1 for _ in islice(found, most + 1)), Place(source.file))
+        check_size(sum(1 for _ in islice(found, most + 1)), SourceLocation(source.file))
     # Only square brackets count, and the others may stand alone in a comment.
     sizes.check_nesting(source, text.replace("(", " ").replace("{", " "), _limits.NESTING)
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from raresim._errors import InputError, UnsupportedError
-from raresim._graphs.topology import Entry, Link, Topology
-from raresim._readers.elements import Element, read_xml
-from raresim._readers.tokens import Source
+from raresim._model.topology import Entry, Link, Topology
+from raresim._readers.language.tokens import Source
+from raresim._readers.xml import Element, read_xml
 
 _DIRECTED = {"directed": True, "true": True, "1": True}
 _DIRECTED |= {"undirected": False, "false": False, "0": False}

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from raresim import _limits
-from raresim._errors import InputError, LimitError, Place, place_in_line
-from raresim._graphs.topology import composed
-from raresim._readers.tokens import Source
+from raresim._errors import InputError, LimitError, SourceLocation, location_in_line
+from raresim._model.topology import composed
+from raresim._readers.language.tokens import Source
 
 # A comma comes after the others because it may be a decimal mark; spaces are the last resort.
 _SEPARATORS = "\t;|,"
@@ -26,7 +26,7 @@ class Row(NamedTuple):
     """A line's cells, trimmed, without the empty ones at its end."""
 
     cells: list[str]
-    place: Place
+    place: SourceLocation
 
     @property
     def is_comment(self) -> bool:
@@ -37,11 +37,11 @@ def read_rows(source: Source) -> list[Row]:
     """The rows that hold anything, comments included."""
     if source.text.count("\n") > _limits.NETWORK_COMPONENTS:
         message = f"the file has more than {_limits.NETWORK_COMPONENTS:,} lines"
-        raise LimitError(message, Place(source.file))
+        raise LimitError(message, SourceLocation(source.file))
     lines = source.text.translate(_INVISIBLE).split("\n")
     if len(longest := max(lines, key=len)) > _limits.TABLE_LINE_LENGTH:
         message = f"the line has more than {_limits.TABLE_LINE_LENGTH:,} characters"
-        raise LimitError(message, Place(source.file, lines.index(longest) + 1))
+        raise LimitError(message, SourceLocation(source.file, lines.index(longest) + 1))
     if declared := _DECLARED_SEPARATOR.fullmatch(lines[0].strip(" ")):
         lines[0] = ""
     separator = declared[1] if declared else _separator(lines)
@@ -51,7 +51,7 @@ def read_rows(source: Source) -> list[Row]:
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            rows.append(Row(cells, place_in_line(source.file, number, 0, lines[number - 1])))
+            rows.append(Row(cells, location_in_line(source.file, number, 0, lines[number - 1])))
     # A table need not start in a sheet's first column.
     body = [row.cells for row in rows if len(row.cells) > 1 and not row.is_comment]
     margin = min((cells.index(next(filter(None, cells))) for cells in body), default=0)
@@ -93,5 +93,5 @@ def _split(lines: list[str], separator: str | None, file: str) -> Iterator[tuple
             yield number, cells
             number = reader.line_num + 1
     except csv.Error as error:
-        place = place_in_line(file, number, 0, lines[number - 1])
+        place = location_in_line(file, number, 0, lines[number - 1])
         raise InputError(f"this row is malformed, or a quote is open: {error}", place) from None

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from raresim import _expressions as ex
 from raresim import _limits
-from raresim._distributions import Distribution
 from raresim._errors import InputError, LimitError, UnsupportedError, did_you_mean, located
-from raresim._expressions import Expr
-from raresim._model import Model
-from raresim._readers import arrays
+from raresim._model import expressions as ex
+from raresim._model.distributions import Distribution
+from raresim._model.expressions import Expr
+from raresim._model.model import Model
 from raresim._readers.automata.laws import LAWS, make_law, record_law
 from raresim._readers.automata.parts import ONE, TRUE, Edge, Outcome
-from raresim._readers.fig_scope import WITH_EFFECTS, FigScope, array_and_value
 from raresim._readers.iosa.grammar import Effect, Transition
-from raresim._readers.scope import Meaning, Scope
-from raresim._readers.syntax import Node, walk
+from raresim._readers.language import arrays
+from raresim._readers.language.fig_scope import WITH_EFFECTS, FigScope, array_and_value
+from raresim._readers.language.scope import Meaning, Scope
+from raresim._readers.language.syntax import Node, walk
 
 
 class ModuleScope(FigScope):

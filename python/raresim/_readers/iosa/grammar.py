@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from raresim import _expressions as ex
 from raresim import _limits
 from raresim._errors import InputError
+from raresim._model import expressions as ex
+from raresim._readers.language.syntax import Node, parse, too_deep
+from raresim._readers.language.tokens import Source, Tokens
 from raresim._readers.sizes import check_modules
-from raresim._readers.syntax import Node, parse, too_deep
-from raresim._readers.tokens import Source, Tokens
 
 WILDCARD = "_"
 _TYPES: dict[str, ex.Type] = {"int": "int", "bool": "bool", "float": "real", "double": "real"}

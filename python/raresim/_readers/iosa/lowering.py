@@ -7,31 +7,25 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from raresim import _expressions as ex
 from raresim import _limits
-from raresim._distributions import Distribution
-from raresim._errors import (
-    InputError,
-    RaresimWarning,
-    UnsupportedError,
-    did_you_mean,
-    located,
-)
-from raresim._expressions import Expr
-from raresim._model import Model, Variable
-from raresim._prover import Prover
-from raresim._readers.arrays import check_length
+from raresim._analysis.satisfiability import Prover
+from raresim._errors import InputError, RaresimWarning, UnsupportedError, did_you_mean, located
+from raresim._model import expressions as ex
+from raresim._model.distributions import Distribution
+from raresim._model.expressions import Expr
+from raresim._model.model import Model, Variable
 from raresim._readers.automata.events import add_events
 from raresim._readers.automata.parts import Action, Edge
-from raresim._readers.constants import Constants
-from raresim._readers.fig_scope import FigScope
 from raresim._readers.iosa.edges import EdgeReader, ModuleScope
 from raresim._readers.iosa.grammar import WILDCARD, Declaration, ModelFile, Module, Transition
-from raresim._readers.property_file import read_property
-from raresim._readers.query_scope import QueryScope
-from raresim._readers.scope import Meaning, Scope
+from raresim._readers.language.arrays import check_length
+from raresim._readers.language.constants import Constants
+from raresim._readers.language.fig_scope import FigScope
+from raresim._readers.language.scope import Meaning, Scope
+from raresim._readers.language.tokens import Source
+from raresim._readers.properties.file import read_property
+from raresim._readers.properties.scope import QueryScope
 from raresim._readers.sizes import too_many
-from raresim._readers.tokens import Source
 
 _WIDEST = -_limits.VARIABLE_RANGE, _limits.VARIABLE_RANGE
 _WARNINGS = 5

@@ -2,16 +2,16 @@
 tool interaction", 2017): Markov chains, and Markov and timed automata that leave no choice open."""
 
 from raresim import _limits
-from raresim._model import Model
+from raresim._model.model import Model
 from raresim._readers import sizes
-from raresim._readers.constants import Constants
 from raresim._readers.jani.declarations import Network
 from raresim._readers.jani.document import parse_json
 from raresim._readers.jani.lowering import add_behaviour
 from raresim._readers.jani.properties import add_questions
 from raresim._readers.jani.rewards import Rewards
 from raresim._readers.jani.transients import Transients
-from raresim._readers.tokens import Source
+from raresim._readers.language.constants import Constants
+from raresim._readers.language.tokens import Source
 
 _COUNTED = (
     ('"destinations"', _limits.EVENTS, "edges"),

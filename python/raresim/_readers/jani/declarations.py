@@ -6,20 +6,20 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
-from raresim import _expressions as ex
 from raresim import _limits
+from raresim._analysis.satisfiability import Prover
 from raresim._errors import InputError, RaresimError, located
-from raresim._expressions import Expr
-from raresim._model import Model, Variable
-from raresim._names import Names
-from raresim._prover import Prover
-from raresim._readers.arrays import check_length
-from raresim._readers.constants import Constants, missing
+from raresim._model import expressions as ex
+from raresim._model.expressions import Expr
+from raresim._model.model import Model, Variable
 from raresim._readers.jani import conventions
 from raresim._readers.jani.document import Node
 from raresim._readers.jani.expressions import Builder, Scope, convert, value_of
-from raresim._readers.scope import Meaning
+from raresim._readers.language.arrays import check_length
+from raresim._readers.language.constants import Constants, missing
+from raresim._readers.language.scope import Meaning
 from raresim._readers.sizes import too_many
+from raresim._util.unique_names import Names
 
 _TYPES = ("ctmc", "dtmc", "ma", "sta")
 _OTHER_TYPES = ("lts", "mdp", "ctmdp", "ta", "pta", "ha", "pha", "sha")

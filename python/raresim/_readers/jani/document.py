@@ -12,10 +12,10 @@ from collections.abc import Collection
 from typing import Any, NoReturn
 
 from raresim import _limits
-from raresim._errors import InputError, Place, UnsupportedError, did_you_mean
-from raresim._readers.scope import number
+from raresim._errors import InputError, SourceLocation, UnsupportedError, did_you_mean
+from raresim._readers.language.scope import number
+from raresim._readers.language.tokens import Source
 from raresim._readers.sizes import too_deep
-from raresim._readers.tokens import Source
 
 _STRING = r'"[^"\\]*(?:\\.[^"\\]*)*"'
 _ITEM = re.compile(
@@ -35,7 +35,7 @@ class Node(dict[str, Any]):
     source: Source
     offset: int
 
-    def place(self, key: str | None = None) -> Place:
+    def place(self, key: str | None = None) -> SourceLocation:
         """Where the object begins, or that member of it."""
         offset = self.offset if key not in self else self._offset_of(key)
         excerpt = " ".join(self.source.text[offset : offset + 8 * _EXCERPT].split())

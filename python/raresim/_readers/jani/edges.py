@@ -6,16 +6,16 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from raresim import _expressions as ex
 from raresim._errors import located
-from raresim._expressions import Expr
-from raresim._readers import arrays
+from raresim._model import expressions as ex
+from raresim._model.expressions import Expr
 from raresim._readers.automata.parts import ONE, TRUE, Edge, Outcome
 from raresim._readers.jani.declarations import Instance, Network
 from raresim._readers.jani.document import Node
 from raresim._readers.jani.expressions import convert
 from raresim._readers.jani.timers import Timers
 from raresim._readers.jani.transients import Transients
+from raresim._readers.language import arrays
 
 
 @dataclass(eq=False)

@@ -8,14 +8,14 @@ from collections.abc import Callable, Generator, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from raresim import _expressions as ex
 from raresim import _limits
-from raresim._arithmetic import Value
 from raresim._errors import InputError, LimitError, RaresimError, UnsupportedError, did_you_mean
-from raresim._expressions import Expr
-from raresim._readers import arrays, operators
+from raresim._model import expressions as ex
+from raresim._model.arithmetic import Value
+from raresim._model.expressions import Expr
 from raresim._readers.jani.document import Node
-from raresim._readers.scope import Meaning, scalar
+from raresim._readers.language import arrays, operators
+from raresim._readers.language.scope import Meaning, scalar
 
 _FREE_STEPS = 50_000
 _STEPS_PER_TERM = 50

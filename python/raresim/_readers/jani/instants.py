@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from raresim import _expressions as ex
-from raresim._expressions import Expr
-from raresim._model import Model
-from raresim._prover import Prover
+from raresim._analysis.satisfiability import Prover
+from raresim._model import expressions as ex
+from raresim._model.expressions import Expr
+from raresim._model.model import Model
 
 
 def may_be_missed(model: Model, goal: Expr, unless: Expr | None, prover: Prover) -> bool:

@@ -9,11 +9,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from raresim import _expressions as ex
 from raresim import _limits
 from raresim._errors import LimitError, RaresimWarning, UnsupportedError, did_you_mean
-from raresim._model import Branch, Event
-from raresim._names import Names
+from raresim._model import expressions as ex
+from raresim._model.model import Branch, Event
 from raresim._readers.automata.events import add_events
 from raresim._readers.automata.folding import joined
 from raresim._readers.automata.parts import ONE, Action, Edge, Outcome, enabled
@@ -24,6 +23,7 @@ from raresim._readers.jani.edges import EdgeReader, JaniEdge
 from raresim._readers.jani.timers import Timers
 from raresim._readers.jani.transients import Transients
 from raresim._readers.sizes import too_many
+from raresim._util.unique_names import Names
 
 
 class Part(NamedTuple):

@@ -6,18 +6,18 @@ import contextlib
 import math
 from functools import cache
 
-from raresim import _expressions as ex
 from raresim._errors import InputError, LimitError, RaresimError, located
-from raresim._expressions import Expr
-from raresim._model import Check, Property
-from raresim._queries import At, MeanTimeTo, Query, Reach, SteadyState, TimeIn
+from raresim._model import expressions as ex
+from raresim._model.expressions import Expr
+from raresim._model.model import Check, Property
+from raresim._model.queries import At, MeanTimeTo, Query, Reach, SteadyState, TimeIn
 from raresim._readers.jani import conventions
 from raresim._readers.jani.declarations import Network
 from raresim._readers.jani.document import Node
 from raresim._readers.jani.expressions import Scope
 from raresim._readers.jani.instants import may_be_missed
 from raresim._readers.jani.rewards import Rewards
-from raresim._readers.scope import scalar
+from raresim._readers.language.scope import scalar
 
 _ONE_VALUE = ("values", "min", "max", "sum", "avg")
 

@@ -9,10 +9,10 @@ from collections import ChainMap
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
-from raresim import _expressions as ex
 from raresim._errors import UnsupportedError
-from raresim._expressions import Expr
-from raresim._model import Event
+from raresim._model import expressions as ex
+from raresim._model.expressions import Expr
+from raresim._model.model import Event
 from raresim._readers.automata.parts import enabled
 from raresim._readers.jani.lowering import Part, Sync
 from raresim._readers.jani.transients import Transients

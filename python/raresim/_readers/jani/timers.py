@@ -9,8 +9,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from raresim import _expressions as ex
-from raresim._distributions import (
+from raresim._analysis.satisfiability import literals
+from raresim._errors import located
+from raresim._model import expressions as ex
+from raresim._model.distributions import (
     Deterministic,
     Distribution,
     Exponential,
@@ -18,10 +20,8 @@ from raresim._distributions import (
     HyperExponential,
     Uniform,
 )
-from raresim._errors import located
-from raresim._expressions import Expr
-from raresim._model import Check
-from raresim._prover import literals
+from raresim._model.expressions import Expr
+from raresim._model.model import Check
 from raresim._readers.automata.choices import OPEN_CHOICE
 from raresim._readers.automata.laws import LAWS, make_law, record_law
 from raresim._readers.automata.parts import FALSE, TRUE, Action, Outcome, enabled

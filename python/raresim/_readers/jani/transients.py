@@ -8,10 +8,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from raresim import _expressions as ex
-from raresim._expressions import Expr
-from raresim._readers.arrays import first_that_holds
+from raresim._model import expressions as ex
+from raresim._model.expressions import Expr
 from raresim._readers.jani.declarations import Instance, Network
+from raresim._readers.language.arrays import first_that_holds
 
 
 class Transients:

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from raresim import _limits
-from raresim._errors import InputError, Place, did_you_mean, place_in_line
-from raresim._readers.elements import Element, read_xml
+from raresim._errors import InputError, SourceLocation, did_you_mean, location_in_line
+from raresim._readers.language.syntax import Node, parse
+from raresim._readers.language.tokens import Source, Tokens, token_pattern
 from raresim._readers.sizes import check_marks
-from raresim._readers.syntax import Node, parse
-from raresim._readers.tokens import Source, Tokens, token_pattern
+from raresim._readers.xml import Element, read_xml
 
 _TOKENS = token_pattern(r"#?[^\W\d]\w*")
 
@@ -32,11 +32,11 @@ def choose_net(nets: Sequence[tuple[str, Element]], wanted: str | None, root: El
     listing = ", ".join(map(repr, names[:20]))
     if wanted is None:
         message = f"the file has {len(nets)} nets: which one? Give --net NAME, or net= in Python"
-        raise InputError(f"{message}, out of {listing}", Place(root.place.file))
+        raise InputError(f"{message}, out of {listing}", SourceLocation(root.place.file))
     if matches:
         raise InputError(f"there are two nets named {wanted!r}", matches[1].place)
     hint = did_you_mean(str(wanted), names) or f"; there are {listing}"
-    raise InputError(f"there is no net named {wanted!r}{hint}", Place(root.place.file))
+    raise InputError(f"there is no net named {wanted!r}{hint}", SourceLocation(root.place.file))
 
 
 class Field(Source):
@@ -46,9 +46,11 @@ class Field(Source):
         super().__init__(element.start[0], text)
         self.element = element
 
-    def place(self, offset: int) -> Place:
+    def place(self, offset: int) -> SourceLocation:
         start = self.element.place
-        return start._replace(text=f"{start.text} {place_in_line('', 0, offset, self.text).text}")
+        return start._replace(
+            text=f"{start.text} {location_in_line('', 0, offset, self.text).text}"
+        )
 
     def tokens(self) -> Tokens:
         """Its words; a name may start with #."""

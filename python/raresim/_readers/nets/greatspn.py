@@ -5,19 +5,19 @@ from __future__ import annotations
 import functools
 from collections.abc import Iterable, Mapping
 
-from raresim import _expressions as ex
-from raresim._builders.petri import PetriNet
-from raresim._distributions import Deterministic, Distribution, Erlang, Uniform
+from raresim._builders.petri.builder import PetriNet
 from raresim._errors import UnsupportedError
-from raresim._expressions import Expr
-from raresim._readers.constants import Constants
-from raresim._readers.definitions import DefiningScope, Definition
-from raresim._readers.elements import Element
+from raresim._model import expressions as ex
+from raresim._model.distributions import Deterministic, Distribution, Erlang, Uniform
+from raresim._model.expressions import Expr
+from raresim._readers.language.constants import Constants
+from raresim._readers.language.definitions import DefiningScope, Definition
+from raresim._readers.language.operators import quotient
+from raresim._readers.language.scope import FUNCTIONS, Function, Meaning
+from raresim._readers.language.syntax import Node, parse, walk
+from raresim._readers.language.tokens import Source
 from raresim._readers.nets.document import Field
-from raresim._readers.operators import quotient
-from raresim._readers.scope import FUNCTIONS, Function, Meaning
-from raresim._readers.syntax import Node, parse, walk
-from raresim._readers.tokens import Source
+from raresim._readers.xml import Element
 
 _ROUNDINGS = ("Floor", "Ceil", "Round")
 _COMPARISONS = ("=", "!=", "<", "<=", ">", ">=")

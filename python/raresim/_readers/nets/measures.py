@@ -5,13 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from raresim import _expressions as ex
 from raresim._errors import InputError, RaresimError, UnsupportedError, did_you_mean
-from raresim._expressions import Expr
-from raresim._model import Property
-from raresim._queries import At, Query, SteadyState
-from raresim._readers.elements import Element
+from raresim._model import expressions as ex
+from raresim._model.expressions import Expr
+from raresim._model.model import Property
+from raresim._model.queries import At, Query, SteadyState
 from raresim._readers.nets.greatspn import GreatScope
+from raresim._readers.xml import Element
 
 _TERM = re.compile(r"(?:([+-])\s*)?(?:([\w.]+?(?:[eE][+-][0-9]+)?)\s*)??([PEX])\{([^{}]*)\}\s*")
 _LOGICS = ("CSLTA", "CTL", "LTL", "CTLSTAR")

@@ -7,17 +7,17 @@ import re
 from collections import Counter, defaultdict
 from typing import Any
 
-from raresim import _expressions as ex
-from raresim._builders.petri import PetriNet
-from raresim._builders.transition import add_arc
+from raresim._builders.petri.builder import PetriNet
+from raresim._builders.petri.transition import add_arc
 from raresim._errors import InputError, UnsupportedError, did_you_mean
-from raresim._expressions import Expr
-from raresim._readers.constants import Constants
-from raresim._readers.elements import Element
+from raresim._model import expressions as ex
+from raresim._model.expressions import Expr
+from raresim._readers.language.constants import Constants
+from raresim._readers.language.scope import Scope
+from raresim._readers.language.syntax import walk
+from raresim._readers.language.tokens import Source
 from raresim._readers.nets.document import Field, choose_net, read_document
-from raresim._readers.scope import Scope
-from raresim._readers.syntax import walk
-from raresim._readers.tokens import Source
+from raresim._readers.xml import Element
 
 _PLACE_TERM = re.compile(r"(#|\bcap)\(([^(),]*)(?:,[^(),]*)?\)")
 """`#(P)` and `#(P, colour)` are a place's tokens, and `cap(P)` is its capacity."""

@@ -7,17 +7,17 @@ import warnings
 from collections import defaultdict
 from typing import Any
 
-from raresim import _expressions as ex
-from raresim._builders.petri import PetriNet
-from raresim._builders.transition import add_arc
+from raresim._builders.petri.builder import PetriNet
+from raresim._builders.petri.transition import add_arc
 from raresim._errors import InputError, RaresimWarning, UnsupportedError, did_you_mean
-from raresim._readers.constants import Constants, missing
-from raresim._readers.definitions import Definition
-from raresim._readers.elements import Element
+from raresim._model import expressions as ex
+from raresim._readers.language.constants import Constants, missing
+from raresim._readers.language.definitions import Definition
+from raresim._readers.language.tokens import Source
 from raresim._readers.nets.document import Field, choose_net, read_document
 from raresim._readers.nets.greatspn import GreatScope
 from raresim._readers.nets.measures import read_measures
-from raresim._readers.tokens import Source
+from raresim._readers.xml import Element
 
 _TYPES: dict[str, ex.Type] = {"INTEGER": "int", "REAL": "real"}
 _ARC_KINDS = {"INPUT": "inputs", "OUTPUT": "outputs", "INHIBITOR": "inhibitors"}

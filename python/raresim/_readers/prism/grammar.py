@@ -6,12 +6,12 @@ import re
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, NoReturn
 
-from raresim._errors import InputError, Place, UnsupportedError
-from raresim._readers import definitions
-from raresim._readers.definitions import Definition, parse_definition
+from raresim._errors import InputError, SourceLocation, UnsupportedError
+from raresim._readers.language import definitions
+from raresim._readers.language.definitions import Definition, parse_definition
+from raresim._readers.language.syntax import Node, parse
+from raresim._readers.language.tokens import Source, Tokens
 from raresim._readers.sizes import check_modules
-from raresim._readers.syntax import Node, parse
-from raresim._readers.tokens import Source, Tokens
 
 Time = Literal["continuous", "discrete"]
 _TIMES: dict[str, Time] = {"ctmc": "continuous", "stochastic": "continuous"}
@@ -155,7 +155,7 @@ def _section(tokens: Tokens, file: ModelFile) -> None:
         tokens.fail("the model type, a definition, a module or rewards", [*_SECTIONS, *_TIMES])
 
 
-def _only_one(earlier: object, what: str, place: Place) -> None:
+def _only_one(earlier: object, what: str, place: SourceLocation) -> None:
     if earlier is not None:
         raise InputError(f"the file has a second {what}", place)
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from raresim import _expressions as ex
 from raresim._errors import InputError, UnsupportedError
-from raresim._expressions import Expr
-from raresim._readers.scope import Scope
-from raresim._readers.syntax import Node
+from raresim._model import expressions as ex
+from raresim._model.expressions import Expr
+from raresim._readers.language.scope import Scope
+from raresim._readers.language.syntax import Node
 
 
 def initial_values(scope: Scope, block: Node) -> dict[str, int]:

@@ -11,20 +11,20 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from raresim import _expressions as ex
 from raresim import _limits
-from raresim._errors import InputError, Place, UnsupportedError, did_you_mean
-from raresim._expressions import Expr
-from raresim._model import BUILT_IN_LABELS, Branch, Event, Model, Variable
-from raresim._readers.constants import Constants, missing
-from raresim._readers.definitions import DefiningScope, refuse_overrides
+from raresim._errors import InputError, SourceLocation, UnsupportedError, did_you_mean
+from raresim._model import expressions as ex
+from raresim._model.expressions import Expr
+from raresim._model.model import BUILT_IN_LABELS, Branch, Event, Model, Variable
+from raresim._readers.language.constants import Constants, missing
+from raresim._readers.language.definitions import DefiningScope, refuse_overrides
+from raresim._readers.language.scope import Scope
+from raresim._readers.language.tokens import Source
 from raresim._readers.prism.grammar import Command, Declaration, ModelFile, Outcome
 from raresim._readers.prism.initial import initial_values
 from raresim._readers.prism.modules import Instance, RenamedScope, instances
 from raresim._readers.prism.rewards import add_rewards
-from raresim._readers.scope import Scope
 from raresim._readers.sizes import too_many
-from raresim._readers.tokens import Source
 
 _ONE = ex.lift(1.0)
 _RESERVED = {"true", "false"}
@@ -148,7 +148,7 @@ class _Lowering:
     def _add_events(self) -> dict[str, list[Event]]:
         """The events, by action. An unlabelled command is named by its module and rank there."""
         parts: dict[str, dict[str, list[Branch]]] = {}
-        places: dict[str, Place] = {}
+        places: dict[str, SourceLocation] = {}
         for module in self.modules:
             for rank, command in enumerate(module.body.commands, 1):
                 name = module.renamed(command.action) or f"{module.name}.{rank}"
@@ -164,7 +164,7 @@ class _Lowering:
         return by_action
 
     def _branches(
-        self, name: str, module: Instance, command: Command, place: Place
+        self, name: str, module: Instance, command: Command, place: SourceLocation
     ) -> list[Branch]:
         scope = self.scopes[module.name]
         guard = scope.typed(command.guard, "bool", "a guard")

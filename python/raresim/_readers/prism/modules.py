@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from raresim import _limits
 from raresim._errors import InputError, LimitError, UnsupportedError, did_you_mean
-from raresim._expressions import Expr
-from raresim._readers.definitions import DefiningScope, Definition
+from raresim._model.expressions import Expr
+from raresim._readers.language.definitions import DefiningScope, Definition
+from raresim._readers.language.scope import Meaning
+from raresim._readers.language.syntax import walk
+from raresim._readers.language.tokens import Source
 from raresim._readers.prism.grammar import Copy, ModelFile, Module
-from raresim._readers.scope import Meaning
-from raresim._readers.syntax import walk
-from raresim._readers.tokens import Source
 
 
 class Instance(NamedTuple):

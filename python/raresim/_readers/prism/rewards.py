@@ -10,12 +10,12 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from functools import cache
 
-from raresim import _expressions as ex
 from raresim._errors import InputError, did_you_mean
-from raresim._expressions import Expr
-from raresim._model import Event, Model
+from raresim._model import expressions as ex
+from raresim._model.expressions import Expr
+from raresim._model.model import Event, Model
+from raresim._readers.language.scope import Scope
 from raresim._readers.prism.grammar import Rewards
-from raresim._readers.scope import Scope
 
 
 def add_rewards(

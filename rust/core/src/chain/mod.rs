@@ -6,9 +6,9 @@ mod states;
 
 use std::ops::Range;
 
-use crate::batch::Watch;
 use crate::compile::{Program, Signals};
 use crate::error::Result;
+use crate::runtime::cancel::CancelFlag;
 pub use expand::Expander;
 pub use graph::{Predecessors, UNREACHABLE};
 pub use states::StateSet;
@@ -43,7 +43,7 @@ impl Chain {
         program: &Program,
         start: &[i32],
         search: Search,
-        watch: &Watch,
+        cancel: &CancelFlag,
     ) -> Result<Option<Self>> {
         program.model.check_state(start)?;
         let mut chain = Self {
@@ -63,7 +63,7 @@ impl Chain {
         let max_states = search.max_states.min(u32::MAX as usize / 2);
         let mut variables = vec![];
         while chain.len() < chain.states.len() {
-            watch.check()?;
+            cancel.check()?;
             if chain.states.len() > max_states || chain.bytes() > search.max_bytes {
                 return Ok(None);
             }

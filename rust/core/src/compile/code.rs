@@ -3,9 +3,8 @@
 
 use std::sync::Arc;
 
-use super::lower::{Blame, Layout};
+use super::layout::{CELL_FAILED, DONE, ErrorSource, Fill, Layout};
 use super::native::Native;
-use super::translate::{CELL_FAILED, DONE};
 use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::model::interpret::{Fault, Interpreter};
@@ -14,13 +13,6 @@ use crate::model::interpret::{Fault, Interpreter};
 pub enum Backend {
     Native,
     Interpreted,
-}
-
-/// Cells to compute, in order, and an update to apply before.
-#[derive(Debug)]
-pub struct Fill {
-    pub update: Option<u32>,
-    pub cells: Vec<u32>,
 }
 
 pub struct Code {
@@ -86,7 +78,7 @@ impl Code {
         for &(target, expr) in &update.assignments {
             let variable = &self.model.variables[target as usize];
             let (name, low, high) = (&variable.name, variable.low, variable.high);
-            let fail = |why: String| self.failure(&update.blame, &why, variables);
+            let fail = |why: String| self.failure(&update.source, &why, variables);
             let value = interpreter.eval(expr).map_err(|f| fail(format!("{f}, for {name}")))?;
             if !(low.into()..=high.into()).contains(&value) {
                 return Err(fail(format!(
@@ -113,13 +105,15 @@ impl Code {
         }
         for cell in cells.iter().map(|&i| &self.layout.cells[i as usize]) {
             let interpreter = Interpreter { arena: &self.layout.arena, variables, cells: slots };
-            let bits = interpreter.eval(cell.expr).map_err(|fault| match (&cell.blame, fault) {
-                (&Blame::Check(i), Fault::Unmet) => {
-                    let (check, state) = (&self.model.checks[i], self.model.describe(variables));
-                    Error::at(format!("{} in state {state}", check.message), &check.place)
-                }
-                (blame, _) => self.failure(blame, &fault.to_string(), variables),
-            })?;
+            let bits =
+                interpreter.eval(cell.expr).map_err(|fault| match (&cell.source, fault) {
+                    (&ErrorSource::Check(i), Fault::Unmet) => {
+                        let (check, state) =
+                            (&self.model.checks[i], self.model.describe(variables));
+                        Error::at(format!("{} in state {state}", check.message), &check.place)
+                    }
+                    (source, _) => self.failure(source, &fault.to_string(), variables),
+                })?;
             slots[cell.slot as usize] = f64::from_bits(bits as u64);
         }
         self.expect_no_native_failure()
@@ -131,17 +125,17 @@ impl Code {
         Ok(())
     }
 
-    fn failure(&self, blame: &Blame, why: &str, variables: &[i32]) -> Error {
+    fn failure(&self, source: &ErrorSource, why: &str, variables: &[i32]) -> Error {
         let name = |event: &u32| &self.model.events[*event as usize].name;
-        let (what, place) = match blame {
-            Blame::Weight { event, place } => {
+        let (what, place) = match source {
+            ErrorSource::Weight { event, place } => {
                 (format!("the rate, weight or guard of event '{}'", name(event)), place)
             }
-            Blame::Update { event, place } => {
+            ErrorSource::Update { event, place } => {
                 (format!("the update of event '{}'", name(event)), place)
             }
-            Blame::Check(i) => ("a check on the model".into(), &self.model.checks[*i].place),
-            Blame::Observer(what) => (what.to_string(), &None),
+            ErrorSource::Check(i) => ("a check on the model".into(), &self.model.checks[*i].place),
+            ErrorSource::Observer(what) => (what.to_string(), &None),
         };
         Error::at(format!("{what} fails in state {}: {why}", self.model.describe(variables)), place)
     }

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::lower::Layout;
+use super::layout::Layout;
 use crate::model::expr::{Id, Op};
 
 pub struct Dependencies {

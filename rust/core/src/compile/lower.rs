@@ -5,28 +5,21 @@
 //! downstream of its updates need new values.
 
 use std::cmp::Reverse;
-use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 use serde::Deserialize;
 
+use super::layout::{
+    Cell, Choice, DISABLED, Effect, ErrorSource, FAN, GOAL, Group, IMPORTANCE, Layout, REWARD,
+    STOP, Transition, Update,
+};
 use super::sum_tree::SumTree;
-use crate::error::{Place, Result};
-use crate::model::expr::{Arena, Id, Node, Op, Type};
+use crate::error::{Result, SourceLocation};
+use crate::model::expr::{Id, Node, Op, Type};
 use crate::model::{Branch, Event, Model};
 
-/// Wide operations are stored in parts of this many operands, and weights summed in such blocks.
-pub const FAN: usize = 8;
 /// A synchronised event with more combinations of branches than this stays one transition.
 const MAX_COMBINATIONS: usize = 64;
-
-/// What a clock's slot holds while its event is disabled.
-pub const DISABLED: f64 = -1.0;
-
-pub const GOAL: usize = 0;
-pub const STOP: usize = 1;
-pub const REWARD: usize = 2;
-pub const IMPORTANCE: usize = 3;
 
 /// The expressions that a method watches. `nodes` continue the model's table.
 #[derive(Clone, Debug, Deserialize)]
@@ -36,90 +29,6 @@ pub struct Observers {
     pub stop: Id,
     pub reward: Id,
     pub importance: Id,
-}
-
-/// What to blame when an expression fails.
-#[derive(Clone, Debug)]
-pub enum Blame {
-    Weight { event: u32, place: Option<Place> },
-    Update { event: u32, place: Option<Place> },
-    Check(usize),
-    Observer(&'static str),
-}
-
-#[derive(Clone, Debug)]
-pub struct Cell {
-    pub slot: u32,
-    pub expr: Id,
-    pub blame: Blame,
-}
-
-/// Assignments to variables, all of which read the state before.
-#[derive(Clone, Debug)]
-pub struct Update {
-    pub assignments: Vec<(u32, Id)>,
-    pub blame: Blame,
-}
-
-/// One branch of a participant, when the branch is drawn as the event fires.
-#[derive(Clone, Copy, Debug)]
-pub struct Choice {
-    pub weight_slot: u32,
-    pub update: u32,
-}
-
-#[derive(Clone, Debug)]
-pub enum Effect {
-    Fixed {
-        update: u32,
-    },
-    /// One choice is drawn from each list.
-    Drawn(Vec<Vec<Choice>>),
-}
-
-/// An event, or one combination of its branches.
-#[derive(Clone, Debug)]
-pub struct Transition {
-    pub event: u32,
-    /// The branch that each participant takes; empty if they are drawn.
-    pub branches: Vec<u32>,
-    pub effect: Effect,
-    /// Holds its weight or, for a clock, its speed, which is negative while it is disabled.
-    pub slot: u32,
-    /// An event, and the slot of the condition under which this transition resets its clock.
-    pub resets: Vec<(u32, u32)>,
-}
-
-/// Transitions that compete with each other. Their slots follow on.
-#[derive(Clone, Debug, Default)]
-pub struct Group {
-    pub transitions: Range<usize>,
-    pub first_slot: usize,
-    /// Not for clocks, which do not compete by weight.
-    pub(super) tree: SumTree,
-}
-
-impl Group {
-    pub fn slots(&self) -> Range<usize> {
-        self.first_slot..self.first_slot + self.transitions.len()
-    }
-}
-
-#[derive(Debug, Default)]
-pub struct Layout {
-    pub arena: Arena,
-    /// In the order of evaluation.
-    pub cells: Vec<Cell>,
-    /// How many of them are the model's own. The rest are the running sums of its weights.
-    pub model_cells: usize,
-    pub slots: usize,
-    pub updates: Vec<Update>,
-    /// Those with rates come first.
-    pub transitions: Vec<Transition>,
-    pub rated: Group,
-    pub clocked: Group,
-    /// By falling priority.
-    pub immediate: Vec<Group>,
 }
 
 pub fn lower(model: &Model, observers: Observers) -> Result<Layout> {
@@ -133,14 +42,14 @@ pub fn lower(model: &Model, observers: Observers) -> Result<Layout> {
     let mut lowering = Lowering { model, layout, stored: FxHashMap::default() };
     for (i, check) in model.checks.iter().enumerate() {
         let expr = lowering.layout.arena.apply(Op::Require, Type::Bool, &[check.condition]);
-        lowering.new_cell(expr, Blame::Check(i));
+        lowering.new_cell(expr, ErrorSource::Check(i));
     }
     lowering.events();
     let reward = lowering.amount(reward);
-    lowering.fill(GOAL, goal, Blame::Observer("the goal"));
-    lowering.fill(STOP, stop, Blame::Observer("the condition that ends a path"));
-    lowering.fill(REWARD, reward, Blame::Observer("the reward"));
-    lowering.fill(IMPORTANCE, importance, Blame::Observer("the importance"));
+    lowering.fill(GOAL, goal, ErrorSource::Observer("the goal"));
+    lowering.fill(STOP, stop, ErrorSource::Observer("the condition that ends a path"));
+    lowering.fill(REWARD, reward, ErrorSource::Observer("the reward"));
+    lowering.fill(IMPORTANCE, importance, ErrorSource::Observer("the importance"));
 
     let mut layout = lowering.layout;
     layout.model_cells = layout.cells.len();
@@ -190,7 +99,7 @@ impl Lowering<'_> {
         let event = &self.model.events[index as usize];
         let taken: Vec<&Branch> =
             event.participants.iter().zip(&branches).map(|(p, &b)| &p[b as usize]).collect();
-        let blame = Blame::Weight { event: index, place: place_of(event, &taken) };
+        let source = ErrorSource::Weight { event: index, place: place_of(event, &taken) };
         let (mut weight, effect) = match taken.is_empty() {
             true => self.drawn(index),
             false => (self.weight(&taken), Effect::Fixed { update: self.update(index, &taken) }),
@@ -202,9 +111,9 @@ impl Lowering<'_> {
             let enabled = arena.apply(Op::Lt, Type::Bool, &[zero, weight]);
             weight = arena.apply(Op::Ite, Type::Real, &[enabled, speed, disabled]);
         }
-        self.fill(slot, weight, blame.clone());
+        self.fill(slot, weight, source.clone());
         let resets = (event.resets.iter())
-            .map(|&(target, condition)| (target, self.new_cell(condition, blame.clone()).0))
+            .map(|&(target, condition)| (target, self.new_cell(condition, source.clone()).0))
             .collect();
         let slot = slot as u32;
         self.layout.transitions.push(Transition { event: index, branches, effect, slot, resets });
@@ -217,9 +126,10 @@ impl Lowering<'_> {
         for participant in &event.participants {
             let (weights, options): (Vec<Id>, Vec<Choice>) = (participant.iter())
                 .map(|branch| {
-                    let blame = Blame::Weight { event: index, place: place_of(event, &[branch]) };
+                    let source =
+                        ErrorSource::Weight { event: index, place: place_of(event, &[branch]) };
                     let weight = self.weight(&[branch]);
-                    let (weight_slot, weight) = self.new_cell(weight, blame);
+                    let (weight_slot, weight) = self.new_cell(weight, source);
                     (weight, Choice { weight_slot, update: self.update(index, &[branch]) })
                 })
                 .unzip();
@@ -251,7 +161,9 @@ impl Lowering<'_> {
     fn update(&mut self, event: u32, branches: &[&Branch]) -> u32 {
         let place = place_of(&self.model.events[event as usize], branches);
         let assignments = branches.iter().flat_map(|b| b.updates.iter().copied()).collect();
-        self.layout.updates.push(Update { assignments, blame: Blame::Update { event, place } });
+        self.layout
+            .updates
+            .push(Update { assignments, source: ErrorSource::Update { event, place } });
         self.layout.updates.len() as u32 - 1
     }
 
@@ -265,34 +177,34 @@ impl Lowering<'_> {
         self.layout.arena.apply(Op::Amount, Type::Real, &[id])
     }
 
-    fn fill(&mut self, slot: usize, expr: Id, blame: Blame) {
-        let expr = self.store_wide(expr, &blame);
-        self.layout.cells.push(Cell { slot: slot as u32, expr, blame });
+    fn fill(&mut self, slot: usize, expr: Id, source: ErrorSource) {
+        let expr = self.store_wide(expr, &source);
+        self.layout.cells.push(Cell { slot: slot as u32, expr, source });
     }
 
     /// A cell in a slot of its own. Returns the slot, and a node that reads it.
-    fn new_cell(&mut self, expr: Id, blame: Blame) -> (u32, Id) {
+    fn new_cell(&mut self, expr: Id, source: ErrorSource) -> (u32, Id) {
         let slot = self.layout.slots;
         self.layout.slots += 1;
-        self.fill(slot, expr, blame);
+        self.fill(slot, expr, source);
         (slot as u32, self.layout.arena.cell(slot as u32, expr))
     }
 
     /// Rewrites each wide operation as a tree of cells, so that a change to one operand costs a
     /// path through the tree. What can fail is left whole: it must be evaluated only if needed.
-    fn store_wide(&mut self, id: Id, blame: &Blame) -> Id {
+    fn store_wide(&mut self, id: Id, source: &ErrorSource) -> Id {
         if let Some(&done) = self.stored.get(&id) {
             return done;
         }
         let Node { op, ty, args: original, .. } = self.layout.arena[id].clone();
-        let mut args: Vec<Id> = original.iter().map(|&arg| self.store_wide(arg, blame)).collect();
+        let mut args: Vec<Id> = original.iter().map(|&arg| self.store_wide(arg, source)).collect();
         while args.len() > FAN && op != Op::Pick {
             let parts: Vec<Id> =
                 args.chunks(FAN).map(|part| self.layout.arena.apply(op, ty, part)).collect();
             if parts.iter().chain([&id]).any(|&part| self.layout.arena.facts(part).can_fail) {
                 break;
             }
-            args = parts.into_iter().map(|part| self.new_cell(part, blame.clone()).1).collect();
+            args = parts.into_iter().map(|part| self.new_cell(part, source.clone()).1).collect();
         }
         let result = if args == original { id } else { self.layout.arena.apply(op, ty, &args) };
         self.stored.extend([(id, result), (result, result)]);
@@ -320,7 +232,7 @@ fn combinations(event: &Event) -> Vec<Vec<u32>> {
     (0..count).map(digits).collect()
 }
 
-fn place_of(event: &Event, branches: &[&Branch]) -> Option<Place> {
+fn place_of(event: &Event, branches: &[&Branch]) -> Option<SourceLocation> {
     match branches {
         [only] => only.place.clone().or_else(|| event.place.clone()),
         _ => event.place.clone(),

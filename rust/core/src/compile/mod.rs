@@ -2,6 +2,7 @@
 
 mod code;
 mod dependencies;
+mod layout;
 mod lower;
 mod native;
 mod stepper;
@@ -13,11 +14,12 @@ use std::sync::Arc;
 use crate::error::{Error, Result};
 use crate::model::Model;
 pub use code::Backend;
-use code::{Code, Fill};
+use code::Code;
 use dependencies::Dependencies;
-pub use lower::{Choice, DISABLED, Effect, Group, Layout, Observers, Transition};
+use layout::Fill;
+pub use layout::{Choice, DISABLED, Effect, Group, Layout, Transition};
+pub use lower::Observers;
 pub use stepper::Stepper;
-pub(crate) use sum_tree::count_up_to;
 
 /// A fill that computes all cells is cut into routines of about this many operations.
 const CHUNK_COST: usize = 1_000;
@@ -52,12 +54,12 @@ impl Clone for State {
 impl State {
     #[inline]
     pub fn signals(&self) -> Signals {
-        let slots = &self.slots[..=lower::IMPORTANCE];
+        let slots = &self.slots[..=layout::IMPORTANCE];
         Signals {
-            goal: slots[lower::GOAL].to_bits() != 0,
-            stop: slots[lower::STOP].to_bits() != 0,
-            reward: slots[lower::REWARD],
-            importance: slots[lower::IMPORTANCE],
+            goal: slots[layout::GOAL].to_bits() != 0,
+            stop: slots[layout::STOP].to_bits() != 0,
+            reward: slots[layout::REWARD],
+            importance: slots[layout::IMPORTANCE],
         }
     }
 

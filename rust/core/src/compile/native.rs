@@ -9,9 +9,8 @@ use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{Module, default_libcall_names};
 
-use super::code::Fill;
-use super::lower::{Layout, Update};
-use super::translate::{DONE, Tables, Translator};
+use super::layout::{DONE, Fill, Layout, Update};
+use super::translate::{Tables, Translator};
 use crate::model::Model;
 
 /// Each returns `DONE`, or what failed.

@@ -4,11 +4,13 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::code::{Code, Fill};
+use super::code::Code;
+use super::layout::Fill;
 use super::sum_tree::SumTree;
 use super::{Choice, Effect, Group, Layout, Program, State, Transition};
-use crate::batch::{Rng, Watch, uniform};
 use crate::error::{Error, Result};
+use crate::runtime::cancel::CancelFlag;
+use crate::runtime::rng::{Rng, uniform};
 
 /// A transition whose changes cost more operations than this shares the program's chunks rather
 /// than having a routine of its own, which keeps the code linear in the size of the model.
@@ -19,7 +21,7 @@ const IMMEDIATE_LIMIT: usize = if cfg!(any(test, feature = "fuzzing")) { 2_000 }
 
 /// What must be done after some set of variables is assigned.
 #[derive(Debug, Default)]
-struct Aftermath {
+struct Dependents {
     /// The program's chunks that hold the cells to compute.
     chunks: Vec<u32>,
     /// The timed transitions whose weights or speeds may change, in order.
@@ -33,44 +35,44 @@ struct Firing {
     /// Its own routine, if it has one, and whether that applies its update too.
     fill: Option<u32>,
     is_whole: bool,
-    aftermath: u32,
+    dependents: u32,
 }
 
 pub struct Stepper {
     pub program: Arc<Program>,
     code: Code,
     firings: Vec<Firing>,
-    aftermaths: Vec<Aftermath>,
+    all_dependents: Vec<Dependents>,
     /// The layout's trees, kept at hand.
     rated: SumTree,
     immediate: Vec<SumTree>,
 }
 
 impl Stepper {
-    pub fn new(program: Arc<Program>, watch: &Watch) -> Result<Self> {
+    pub fn new(program: Arc<Program>, cancel: &CancelFlag) -> Result<Self> {
         let (layout, dependencies) = (&*program.layout, &program.dependencies);
-        let (mut fills, mut aftermaths, mut firings) = (vec![], vec![], vec![]);
+        let (mut fills, mut all_dependents, mut firings) = (vec![], vec![], vec![]);
         let mut known: FxHashMap<Vec<u32>, u32> = FxHashMap::default();
         for Transition { effect, .. } in &layout.transitions {
-            watch.check()?;
+            cancel.check()?;
             let cells = dependencies.downstream(layout, &assigned(layout, effect));
             let cost: usize = cells.iter().map(|&cell| dependencies.costs[cell as usize]).sum();
-            let mut firing = Firing { fill: None, is_whole: false, aftermath: 0 };
+            let mut firing = Firing { fill: None, is_whole: false, dependents: 0 };
             if cost <= OWN_ROUTINE_COST {
                 let update =
                     if let Effect::Fixed { update } = effect { Some(*update) } else { None };
                 (firing.fill, firing.is_whole) = (Some(fills.len() as u32), update.is_some());
                 fills.push(Fill { update, cells: cells.clone() });
             }
-            firing.aftermath = *known.entry(cells).or_insert_with_key(|cells| {
-                aftermaths.push(Aftermath::of(cells, &program));
-                aftermaths.len() as u32 - 1
+            firing.dependents = *known.entry(cells).or_insert_with_key(|cells| {
+                all_dependents.push(Dependents::of(cells, &program));
+                all_dependents.len() as u32 - 1
             });
             firings.push(firing);
         }
         let (code, rated) = (program.code.with_fills(fills), layout.rated.tree.clone());
         let immediate = layout.immediate.iter().map(|group| group.tree.clone()).collect();
-        Ok(Self { program, code, firings, aftermaths, rated, immediate })
+        Ok(Self { program, code, firings, all_dependents, rated, immediate })
     }
 
     /// The state with these variables. Immediate transitions may be enabled in it.
@@ -116,13 +118,13 @@ impl Stepper {
     /// The transitions whose rates this one can change.
     #[inline]
     pub fn rates_changed_by(&self, transition: usize) -> &[u32] {
-        &self.aftermath(transition).rated
+        &self.dependents(transition).rated
     }
 
     /// The clocks, counted from the first, that this transition can enable, disable or speed up.
     #[inline]
     pub fn clocks_changed_by(&self, transition: usize) -> &[u32] {
-        &self.aftermath(transition).clocked
+        &self.dependents(transition).clocked
     }
 
     /// Fires one enabled transition, and no immediate one after it.
@@ -144,7 +146,7 @@ impl Stepper {
         match self.firings[transition].fill {
             Some(fill) => self.code.fill(fill, &mut state.variables, &mut state.slots),
             None => {
-                self.program.fill_chunks(self.aftermath(transition).chunks.iter().copied(), state)
+                self.program.fill_chunks(self.dependents(transition).chunks.iter().copied(), state)
             }
         }
     }
@@ -192,8 +194,8 @@ impl Stepper {
     }
 
     #[inline]
-    fn aftermath(&self, transition: usize) -> &Aftermath {
-        &self.aftermaths[self.firings[transition].aftermath as usize]
+    fn dependents(&self, transition: usize) -> &Dependents {
+        &self.all_dependents[self.firings[transition].dependents as usize]
     }
 
     fn draw_branches(&self, all: &[Vec<Choice>], state: &mut State, rng: &mut Rng) -> Result<()> {
@@ -216,7 +218,7 @@ impl Stepper {
     }
 }
 
-impl Aftermath {
+impl Dependents {
     fn of(cells: &[u32], program: &Program) -> Self {
         let (layout, chunks) = (&program.layout, program.code.fills());
         let members = |group: &Group| {

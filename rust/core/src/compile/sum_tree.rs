@@ -6,8 +6,9 @@
 
 use std::ops::Range;
 
-use super::lower::{Blame, Cell, FAN, Layout};
+use super::layout::{Cell, ErrorSource, FAN, Layout};
 use crate::model::expr::{Id, Op, Type};
+use crate::numeric::categorical::count_up_to;
 
 /// A block's sums follow a slot that stays zero, so that every weight has a sum before it.
 const STRIDE: usize = FAN + 1;
@@ -65,13 +66,6 @@ impl SumTree {
     }
 }
 
-/// How many of the sums are at most the target. Unlike a search, this needs no branch, and no
-/// comparison waits for another. None is negative, so their bits are in order and quicker to compare.
-#[inline(always)]
-pub fn count_up_to(sums: &[f64], target: f64) -> usize {
-    sums.iter().filter(|sum| sum.to_bits() as i64 <= target.to_bits() as i64).count()
-}
-
 /// Adds the running sums of the weights in these slots. Returns the slot of the last.
 fn add_block(weights: &[usize], layout: &mut Layout) -> usize {
     let (first, never) = (layout.slots + 1, layout.arena.real(f64::INFINITY));
@@ -91,7 +85,8 @@ fn add_block(weights: &[usize], layout: &mut Layout) -> usize {
         }
     }
     sums.resize(FAN, never);
-    let cell = |(slot, expr)| Cell { slot: slot as u32, expr, blame: Blame::Observer("a sum") };
+    let cell =
+        |(slot, expr)| Cell { slot: slot as u32, expr, source: ErrorSource::Observer("a sum") };
     layout.cells.extend((first..).zip(sums).map(cell));
     first + weights.len() - 1
 }

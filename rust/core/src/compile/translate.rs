@@ -9,16 +9,10 @@ use cranelift_codegen::ir::{AbiParam, InstBuilder, MemFlagsData, Signature, Valu
 use cranelift_frontend::FunctionBuilder;
 use rustc_hash::FxHashMap;
 
-use super::code::Fill;
-use super::lower::{Layout, Update};
+use super::layout::{CELL_FAILED, DONE, Fill, Layout, UPDATE_FAILED, Update};
 use crate::model::Variable;
 use crate::model::expr::{Arena, Id, Node, Op, Type};
 use crate::model::interpret::{ROUNDING_LIMIT, integer_power};
-
-/// What a routine returns.
-pub const DONE: u8 = 0;
-const UPDATE_FAILED: u8 = 1;
-pub const CELL_FAILED: u8 = 2;
 
 /// The constants that `Pick` nodes look up. They must live as long as the code.
 pub type Tables = FxHashMap<Id, Box<[i64]>>;

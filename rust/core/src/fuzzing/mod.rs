@@ -3,20 +3,23 @@
 //! No model may cause a panic. A sanitiser cannot see into generated code, so that code must also
 //! agree in every bit with the interpreter, whose accesses are checked.
 
-mod dice;
+mod byte_source;
 mod models;
 
 use std::sync::Arc;
 
-use crate::batch::{Batch, Key, Sampler, Watch};
 use crate::chain::{Chain, Search};
 use crate::compile::{Backend, Program, State, Stepper};
-use crate::crude::Crude;
 use crate::error::Result;
-use crate::exact::{Meter, Query, solve};
+use crate::methods::crude::Crude;
 use crate::model::Model;
-use crate::process::{AnyProcess, Clocked, Markov, Table};
-use crate::walk::{Payoff, Walk};
+use crate::path::spec::{Estimand, SampleSpec};
+use crate::process::{AnyProcess, Gsmp, Markov, Table};
+use crate::runtime::batch::{Batch, Sampler};
+use crate::runtime::cancel::CancelFlag;
+use crate::runtime::meter::Meter;
+use crate::runtime::rng::Key;
+use crate::solve::{Query, solve};
 use models::Generator;
 
 const KEY: Key = Key { seed: 1, stream: 0, index: 0 };
@@ -39,7 +42,7 @@ fn compile(bytes: &[u8], backend: Backend) -> Result<Arc<Stepper>> {
     let (description, observers) = Generator::new(bytes).model();
     let program = Program::new(Arc::new(Model::new(description)?), observers, backend)?;
     assert_eq!(program.is_native(), backend == Backend::Native);
-    Stepper::new(Arc::new(program), &Watch::default()).map(Arc::new)
+    Stepper::new(Arc::new(program), &CancelFlag::default()).map(Arc::new)
 }
 
 /// The bits of each slot, with all NaNs alike.
@@ -73,33 +76,33 @@ fn trace(stepper: &Arc<Stepper>) -> (Vec<Snapshot>, Result<()>) {
 
 fn sample(stepper: &Arc<Stepper>) -> Result<()> {
     let (model, stepper) = (&stepper.program.model, stepper.clone());
-    walk(match model.has_clocks() {
-        true => AnyProcess::Clocked(Clocked::new(stepper, &model.initial())?),
+    spec(match model.has_clocks() {
+        true => AnyProcess::Gsmp(Gsmp::new(stepper, &model.initial())?),
         false => AnyProcess::Markov(Markov::new(stepper, &model.initial())?),
     })
 }
 
-fn walk(process: AnyProcess) -> Result<()> {
-    let (process, watch) = (Arc::new(process), Watch::default());
-    [(Payoff::Goal, None), (Payoff::Integral, Some(3.0))].into_iter().try_for_each(
+fn spec(process: AnyProcess) -> Result<()> {
+    let (process, cancel) = (Arc::new(process), CancelFlag::default());
+    [(Estimand::Goal, None), (Estimand::Integral, Some(3.0))].into_iter().try_for_each(
         |(p, horizon)| {
-            let walk = Walk { payoff: p, horizon, cycle: false, warm_up: 0.0 };
-            Crude::new(process.clone(), walk, None).run(4, &mut Batch::new(KEY, 300, &watch))
+            let spec = SampleSpec { estimand: p, horizon, cycle: false, warm_up: 0.0 };
+            Crude::new(process.clone(), spec, None).run(4, &mut Batch::new(KEY, 300, &cancel))
         },
     )
 }
 
 fn search_and_solve(program: &Program) -> Result<()> {
     let search = Search { absorbing: false, max_states: 100, max_bytes: 1 << 20 };
-    let watch = Watch::default();
-    let Some(chain) = Chain::search(program, &program.model.initial(), search, &watch)? else {
+    let cancel = CancelFlag::default();
+    let Some(chain) = Chain::search(program, &program.model.initial(), search, &cancel)? else {
         return Ok(());
     };
     use Query::*;
     for query in [Reach(None), Reach(Some(2.0)), TimeIn(2.0), SteadyState, MeanTimeTo] {
-        let _ = solve(&chain, query, &mut Meter::new(&watch, 1e4, 1 << 20));
+        let _ = solve(&chain, query, &mut Meter::new(&cancel, 1e4, 1 << 20));
     }
-    walk(AnyProcess::Table(Table::new(Arc::new(chain), true, None)?))
+    spec(AnyProcess::Table(Table::new(Arc::new(chain), true, None)?))
 }
 
 #[cfg(test)]

@@ -1,14 +1,14 @@
 //! The model as plain data. `python/raresim/_model.py` documents the meaning of each part.
 
+pub mod distribution;
 pub mod expr;
 pub mod interpret;
-pub mod law;
 
 use serde::Deserialize;
 
-use crate::error::{Error, Place, Result, require};
+use crate::error::{Error, Result, SourceLocation, require};
+use distribution::Distribution;
 use expr::{Arena, Id, Node, Type};
-use law::Law;
 
 #[derive(Clone, Debug, Deserialize)]
 pub struct Variable {
@@ -24,7 +24,7 @@ pub struct Branch {
     pub guard: Id,
     pub weight: Id,
     pub updates: Vec<(u32, Id)>,
-    pub place: Option<Place>,
+    pub place: Option<SourceLocation>,
 }
 
 #[derive(Clone, Copy, Debug, Deserialize, PartialEq)]
@@ -36,7 +36,7 @@ pub enum OnDisable {
 
 #[derive(Clone, Debug, Deserialize)]
 pub struct Clock {
-    pub law: Law,
+    pub law: Distribution,
     pub on_disable: OnDisable,
     pub age: f64,
     pub speed: Id,
@@ -50,14 +50,14 @@ pub struct Event {
     pub priority: Option<u64>,
     /// An event with a clock, and the condition under which this event starts it anew.
     pub resets: Vec<(u32, Id)>,
-    pub place: Option<Place>,
+    pub place: Option<SourceLocation>,
 }
 
 #[derive(Clone, Debug, Deserialize)]
 pub struct Check {
     pub condition: Id,
     pub message: String,
-    pub place: Option<Place>,
+    pub place: Option<SourceLocation>,
 }
 
 /// A model that has not been checked.

@@ -6,8 +6,8 @@
 use std::cmp::Reverse;
 use std::ops::Range;
 
-use super::Network;
-use super::order::{self, Tie};
+use super::order::Tie;
+use super::{Network, order};
 use crate::Result;
 
 /// Capacities are whole multiples of one over this, so that flows add up exactly and ties are ties.

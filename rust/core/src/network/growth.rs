@@ -13,7 +13,7 @@ use super::flow::{Flow, Side};
 use super::outage::Outage;
 use super::search::Search;
 use crate::Result;
-use crate::batch::Watch;
+use crate::runtime::cancel::CancelFlag;
 
 /// A look ahead ends where the best cut further on has this share of those already found.
 const NEGLIGIBLE: f64 = 1e-3;
@@ -194,7 +194,7 @@ impl<'a> Growth<'a> {
     ///
     /// Weighing them all at once is what copes with many cuts of like weight: a choice between
     /// "this vertex" and "a later one" would see the many later ones as a single cut.
-    pub fn branches(&mut self, watch: &Watch) -> Result<Vec<Branch>> {
+    pub fn branches(&mut self, cancel: &CancelFlag) -> Result<Vec<Branch>> {
         self.repair_flow();
         let (rim, highest, flow) = (self.rim.len(), self.highest_joined, self.flow.mark());
         self.saved_border.clone_from(&self.border);
@@ -203,7 +203,7 @@ impl<'a> Growth<'a> {
         let mut settled = self.crossing(&self.rim).map(|arc| arc.capacity).sum();
         let (mut found, mut total) = (Vec::new(), 0.0);
         for joined in 0.. {
-            watch.check()?;
+            cancel.check()?;
             let guide = Guide { capacity: self.flow.value, settled };
             let is_worthwhile = chance(guide.capacity - least) >= NEGLIGIBLE * total;
             let Some(vertex) = self.take_next().filter(|_| is_worthwhile) else {

@@ -2,30 +2,28 @@
 //!
 //! [`sweep`] is exact. [`Guided`], [`Plain`] and [`Crude`] sample, on the node-split [`digraph`].
 
-mod builder;
 mod crude;
+mod cut_sampler;
 mod digraph;
 mod flow;
 mod frontier;
+mod frontier_exact;
 mod growth;
-mod guided;
-mod lottery;
 mod order;
 mod outage;
-mod plain;
 mod search;
-mod sweep;
 mod tree;
+mod zva_cuts;
+mod zva_published;
 
 use serde::Deserialize;
 
-pub use crude::Crude;
-pub use guided::Guided;
-pub use plain::Plain;
-pub use sweep::{Sweep, SweepLimits, sweep};
-pub use tree::likeliest_cuts;
-
 use crate::error::{Result, require};
+pub use crude::Crude;
+pub use frontier_exact::{Sweep, SweepLimits, sweep};
+pub use tree::likeliest_cuts;
+pub use zva_cuts::Guided;
+pub use zva_published::Plain;
 
 /// A graph whose parts fail independently. It works while every terminal reaches the first one.
 ///

@@ -65,12 +65,12 @@ pub fn greedy(neighbours: &[Vec<usize>], start: usize, tie: Tie) -> Vec<usize> {
     order
 }
 
-/// The best of the greedy orders from the `favourites` and from nodes spread over the graph.
-pub fn narrowest(neighbours: &[Vec<usize>], favourites: &[usize]) -> Vec<usize> {
+/// The best of the greedy orders from the `most_visited` and from nodes spread over the graph.
+pub fn narrowest(neighbours: &[Vec<usize>], most_visited: &[usize]) -> Vec<usize> {
     let size = neighbours.len();
     let visits = size + neighbours.iter().map(Vec::len).sum::<usize>();
     let others = (SEARCH_EFFORT / visits).clamp(1, MOST_STARTS);
-    let starts = favourites.iter().copied().chain((0..size).step_by(size.div_ceil(others)));
+    let starts = most_visited.iter().copied().chain((0..size).step_by(size.div_ceil(others)));
     starts
         .flat_map(|start| [Tie::Oldest, Tie::Newest].map(|tie| greedy(neighbours, start, tie)))
         .map(|order| (rough_states(neighbours, &order), order))

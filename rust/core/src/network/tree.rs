@@ -11,7 +11,7 @@ use super::digraph::{Digraph, UNCUTTABLE, chance};
 use super::growth::{Branch, Cut, Growth, Guide, Terrain};
 use super::outage::Outage;
 use crate::Result;
-use crate::batch::Watch;
+use crate::runtime::cancel::CancelFlag;
 
 /// Arcs that the search for the likeliest cuts may look at, once it has found one.
 const LISTING_EFFORT: u64 = 20_000_000;
@@ -36,12 +36,12 @@ impl Tree {
     /// Explore until no leaf is open, or the tree and the arcs looked at are `enough`.
     pub fn grow(
         terrain: &Terrain,
-        watch: &Watch,
+        cancel: &CancelFlag,
         mut enough: impl FnMut(&Self, u64) -> bool,
     ) -> Result<Self> {
         let mut tree = Self { nodes: Vec::new(), open: BinaryHeap::new(), cuts: Vec::new() };
         for (source, capacity) in terrain.least_cuts().enumerate() {
-            watch.check()?;
+            cancel.check()?;
             if capacity < UNCUTTABLE {
                 tree.add(Node::Root { source }, capacity);
             }
@@ -49,7 +49,7 @@ impl Tree {
         let (mut growth, mut outage) = (Growth::new(terrain), Outage::new(&terrain.graph));
         let mut work = 0;
         while !enough(&tree, work + NODE_WORK * tree.nodes.len() as u64) {
-            watch.check()?;
+            cancel.check()?;
             work += growth.take_work() + outage.take_work();
             let Some((_, parent)) = tree.open.pop() else { break };
             tree.replay(parent, &mut growth);
@@ -60,7 +60,7 @@ impl Tree {
                 }
                 continue;
             }
-            for branch in growth.branches(watch)? {
+            for branch in growth.branches(cancel)? {
                 tree.add(Node::Child { parent, branch }, branch.guide.capacity);
             }
         }
@@ -115,11 +115,15 @@ impl Tree {
 }
 
 /// The components of the likeliest minimal cuts, in order: `count` of them, if they come easily.
-pub fn likeliest_cuts(network: &Network, count: usize, watch: &Watch) -> Result<Vec<Vec<usize>>> {
+pub fn likeliest_cuts(
+    network: &Network,
+    count: usize,
+    cancel: &CancelFlag,
+) -> Result<Vec<Vec<usize>>> {
     let terrain = Terrain::new(Digraph::new(network)?);
     let mut minimal: Vec<Vec<usize>> = Vec::new();
     let mut read = 0;
-    Tree::grow(&terrain, watch, |Tree { cuts, .. }, work| {
+    Tree::grow(&terrain, cancel, |Tree { cuts, .. }, work| {
         // A cut that is minimal for its own source may hold one that cuts off another.
         for Cut { components, .. } in &cuts[read..] {
             if !minimal.iter().any(|smaller| smaller.iter().all(|c| components.contains(c))) {

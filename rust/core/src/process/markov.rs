@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use super::Process;
-use crate::batch::{Rng, Watch, exponential};
 use crate::chain::{Chain, Search};
 use crate::compile::{Signals, State, Stepper};
 use crate::error::{Result, require};
+use crate::runtime::cancel::CancelFlag;
+use crate::runtime::rng::{Rng, exponential};
 
 pub struct Markov {
     pub stepper: Arc<Stepper>,
@@ -71,9 +72,9 @@ impl Process for Markov {
         variables.clone_from(&state.variables);
     }
 
-    fn is_trapped(&self, state: &State, effort: usize, watch: &Watch) -> Result<bool> {
+    fn is_trapped(&self, state: &State, effort: usize, cancel: &CancelFlag) -> Result<bool> {
         let search = Search { absorbing: true, max_states: effort, max_bytes: 32 << 20 };
-        let chain = match Chain::search(&self.stepper.program, &state.variables, search, watch) {
+        let chain = match Chain::search(&self.stepper.program, &state.variables, search, cancel) {
             Err(crate::Error::Limit(_)) => None,
             found => found?,
         };

@@ -1,16 +1,17 @@
 //! A process that can be stepped and copied. Crude sampling and splitting need nothing more.
 
-mod agenda;
-mod clocked;
+mod event_queue;
+mod gsmp;
 mod markov;
-mod table;
+mod tabulated;
 
-use crate::batch::{Rng, Watch};
 use crate::compile::Signals;
 use crate::error::Result;
-pub use clocked::Clocked;
+use crate::runtime::cancel::CancelFlag;
+use crate::runtime::rng::Rng;
+pub use gsmp::Gsmp;
 pub use markov::Markov;
-pub use table::Table;
+pub use tabulated::Table;
 
 /// Shared read-only between threads; all that changes is in a `State`. A path alternates `wait`
 /// and `step`, and sees only states in which no immediate event is enabled.
@@ -44,13 +45,13 @@ pub trait Process: Send + Sync {
     fn read_variables(&self, state: &Self::State, variables: &mut Vec<i32>);
 
     /// Whether a search of up to `effort` states proves that no goal or stop can be reached.
-    fn is_trapped(&self, state: &Self::State, effort: usize, watch: &Watch) -> Result<bool>;
+    fn is_trapped(&self, state: &Self::State, effort: usize, cancel: &CancelFlag) -> Result<bool>;
 }
 
 pub enum AnyProcess {
     Markov(Markov),
     Table(Table),
-    Clocked(Clocked),
+    Gsmp(Gsmp),
 }
 
 /// Evaluates `$body` with `$name` bound to the concrete process inside an [`AnyProcess`].
@@ -60,7 +61,7 @@ macro_rules! with_process {
         match $any {
             $crate::process::AnyProcess::Markov($name) => $body,
             $crate::process::AnyProcess::Table($name) => $body,
-            $crate::process::AnyProcess::Clocked($name) => $body,
+            $crate::process::AnyProcess::Gsmp($name) => $body,
         }
     };
 }

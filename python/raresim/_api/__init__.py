@@ -1,0 +1,1 @@
+"""The entry points `estimate`, `compare` and `sweep`, and the job that each runs."""

@@ -1,0 +1,1 @@
+"""Systems of components, with their crews."""

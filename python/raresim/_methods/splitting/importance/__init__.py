@@ -1,0 +1,1 @@
+"""Importance functions: given, searched for, composed from modules, or fitted to pilots."""

@@ -1,1 +1,0 @@
-"""What the methods that change rates have in common."""

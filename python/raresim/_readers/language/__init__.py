@@ -1,0 +1,1 @@
+"""The expression language that the textual formats share."""

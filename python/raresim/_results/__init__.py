@@ -1,0 +1,1 @@
+"""Estimates, and how they are saved, resumed and merged."""

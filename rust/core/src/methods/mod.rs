@@ -1,0 +1,6 @@
+//! The sampling methods for models.
+
+pub mod crude;
+pub mod importance_sampling;
+pub mod splitting;
+pub mod zero_variance;

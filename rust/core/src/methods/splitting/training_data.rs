@@ -1,0 +1,162 @@
+//! A pilot that records which states went on to climb, for an importance to be learned from.
+//!
+//! Level by level it keeps some of the paths that cross a threshold, and restarts each several
+//! times. A trial may sink a few levels before it is given up, since a state can be worth much for
+//! what it leads to later: a backlog upstream, say.
+
+use std::ops::Range;
+
+use rand::seq::SliceRandom;
+use serde::{Deserialize, Serialize};
+
+use super::reservoir::Reservoir;
+use super::trial::branch;
+use super::{SplittingSetup, TrialRunner, check_thresholds, threshold_at};
+use crate::error::{Result, require};
+use crate::path::spec::Path;
+use crate::process::Process;
+use crate::runtime::batch::Batch;
+use crate::runtime::cancel::CancelFlag;
+use crate::runtime::pilot_rounds::{Ending, Rounds};
+use crate::runtime::rng::Key;
+use crate::with_process;
+
+#[derive(Debug, Deserialize)]
+pub struct Settings {
+    thresholds: Vec<f64>,
+    main_trials: usize,
+    /// For each threshold, the trials from all its entries together.
+    trials: Vec<usize>,
+    /// The most entries kept at a threshold.
+    entries: usize,
+    /// How many thresholds below its own a trial may fall through.
+    depth: usize,
+    copy_cost: u64,
+    budget: u64,
+}
+
+/// The entries into one level, and what became of each.
+#[derive(Debug, Default, Serialize)]
+pub struct LevelRecord {
+    variables: Vec<Vec<i32>>,
+    times: Vec<f64>,
+    /// The importance without its timing.
+    heights: Vec<f64>,
+    /// The entry of the level below that each came from.
+    parents: Vec<usize>,
+    /// Per trial: the gain, and the chance of reaching the next threshold.
+    gains: Vec<f64>,
+    climbs: Vec<f64>,
+    trials_each: usize,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Report {
+    records: Vec<LevelRecord>,
+    events: u64,
+    ending: Ending,
+}
+
+type Entry<S> = (usize, Path<S>);
+
+pub fn run(
+    setup: &SplittingSetup,
+    settings: &Settings,
+    key: Key,
+    cancel: &CancelFlag,
+) -> Result<Report> {
+    check_thresholds(&settings.thresholds)?;
+    require(settings.trials.len() == settings.thresholds.len(), "one count of trials per level")?;
+    let (mut rounds, mut records) = (Rounds::new(key, settings.budget, cancel), vec![]);
+    let outcome = with_process!(&*setup.process, process => {
+        Pilot { process, runner: &setup.runner, settings }.ascend(&mut rounds, &mut records)
+    });
+    Ok(Report { ending: rounds.ending_of(outcome)?, events: rounds.spent, records })
+}
+
+struct Pilot<'a, P> {
+    process: &'a P,
+    runner: &'a TrialRunner,
+    settings: &'a Settings,
+}
+
+impl<P: Process> Pilot<'_, P> {
+    fn ascend(&self, rounds: &mut Rounds, records: &mut Vec<LevelRecord>) -> Result<Ending> {
+        let Settings { thresholds, trials, depth, .. } = self.settings;
+        let mut found =
+            rounds.run(0..self.settings.main_trials, |n, batch| self.enter(n, batch))?;
+        for (level, trials) in trials.iter().enumerate() {
+            let mut entries: Vec<Entry<P::State>> = found.into_iter().flatten().collect();
+            entries.shuffle(&mut rounds.rng());
+            entries.truncate(self.settings.entries);
+            if entries.is_empty() {
+                return Ok(Ending::Stuck);
+            }
+            let each = trials.div_ceil(entries.len()).max(1);
+            let zone =
+                thresholds[level.saturating_sub(*depth)]..threshold_at(thresholds, level + 1);
+            let parts = rounds.run(0..entries.len(), |numbers, batch| {
+                let (mut path, mut fates, mut risen) =
+                    (self.runner.blank(self.process), vec![], vec![]);
+                for number in numbers {
+                    let (mut gain, before) = (0.0, risen.len());
+                    for _ in 0..each {
+                        branch(self.process, &entries[number].1, &mut path, batch);
+                        batch.spend(self.settings.copy_cost)?;
+                        let (earned, rise) =
+                            self.runner.climb(self.process, &mut path, zone.clone(), batch)?;
+                        gain += earned;
+                        risen.extend(rise.map(|_| (number, path.clone())));
+                    }
+                    fates.push((gain / each as f64, (risen.len() - before) as f64 / each as f64));
+                }
+                Ok((fates, risen))
+            })?;
+            let fates: Vec<Vec<(f64, f64)>>;
+            (fates, found) = parts.into_iter().unzip();
+            let (gains, climbs) = fates.into_iter().flatten().unzip();
+            records.push(LevelRecord {
+                gains,
+                climbs,
+                trials_each: each,
+                ..self.describe(&entries)
+            });
+        }
+        Ok(Ending::Done)
+    }
+
+    /// Some of the crossings of the lowest threshold by main trials.
+    fn enter(&self, trials: Range<usize>, batch: &mut Batch) -> Result<Vec<Entry<P::State>>> {
+        let threshold = threshold_at(&self.settings.thresholds, 0);
+        let mut crossings = Reservoir::new(self.settings.entries / 4);
+        let mut path = self.runner.blank(self.process);
+        for _ in trials {
+            self.runner.main_trial(
+                self.process,
+                &mut path,
+                threshold,
+                batch,
+                |last, now, path, batch| {
+                    if last < threshold && threshold <= now {
+                        crossings.offer(path, batch);
+                    }
+                    Ok(())
+                },
+            )?;
+        }
+        Ok(crossings.kept.into_iter().map(|path| (0, path)).collect())
+    }
+
+    fn describe(&self, entries: &[Entry<P::State>]) -> LevelRecord {
+        let mut record = LevelRecord::default();
+        for (parent, path) in entries {
+            let mut variables = vec![];
+            self.process.read_variables(&path.state, &mut variables);
+            record.variables.push(variables);
+            record.times.push(path.time);
+            record.heights.push(self.process.signals(&path.state).importance);
+            record.parents.push(*parent);
+        }
+        record
+    }
+}

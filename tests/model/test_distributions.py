@@ -1,0 +1,64 @@
+import math
+import pickle
+
+import pytest
+import raresim as rs
+from raresim._model.distributions import as_distribution
+from scipy import stats
+
+
+@pytest.mark.parametrize(
+    ("theirs", "ours"),
+    [
+        (stats.expon(scale=4), rs.Exponential(0.25)),
+        (stats.erlang(3, 0, 0.5), rs.Erlang(3, 2)),
+        (stats.gamma(a=2.5, scale=3), rs.Gamma(2.5, 3)),
+        (stats.chi2(5), rs.Gamma(2.5, 2)),
+        (stats.weibull_min(1.5, scale=7), rs.Weibull(1.5, 7)),
+        (stats.rayleigh(scale=2), rs.Rayleigh(2)),
+        (stats.lognorm(0.8, scale=math.e), rs.LogNormal(1, 0.8)),
+        (stats.halfnorm(scale=2), rs.Normal(0, 2)),
+        (stats.norm(20, 2), rs.Normal(20, 2)),
+        (stats.uniform(1, 3), rs.Uniform(1, 4)),
+    ],
+)
+def test_scipy_laws_convert_and_keep_their_mean(theirs, ours):
+    assert as_distribution(theirs) == ours
+    assert ours.mean == pytest.approx(theirs.mean())
+    assert pickle.loads(pickle.dumps(ours)) == ours
+
+
+def test_means_of_the_other_laws():
+    assert rs.Normal(1, 2).mean == pytest.approx(stats.truncnorm(-0.5, math.inf, 1, 2).mean())
+    assert rs.HyperExponential([0.25, 0.75], [1, 3]).mean == pytest.approx(0.5)
+    assert rs.Deterministic(3).mean == 3
+    assert rs.LogNormal(0, 100).mean == rs.Weibull(1e-5, 1).mean == math.inf
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: rs.Exponential(0), "Exponential: rate must be above 0"),
+        (lambda: rs.Erlang(1.5, 1), "phases must be a whole number"),
+        (lambda: rs.Gamma(1, math.nan), "scale must be a finite number"),
+        (lambda: rs.Weibull("2", 1), "shape must be a finite number"),
+        (lambda: rs.Normal(-10, 1), "almost never positive"),
+        (lambda: rs.Uniform(2, 1), "low must be below high"),
+        (lambda: rs.Deterministic(-1), "must not be negative"),
+        (lambda: rs.HyperExponential([0.5, 0.4], [1, 2]), "sum to 0.9"),
+        (lambda: rs.HyperExponential([1], [1, 2]), "one probability for each rate"),
+        (lambda: as_distribution(stats.expon(2)), "shifted by loc=2"),
+        (lambda: as_distribution(stats.pareto(2)), "cannot follow scipy's pareto"),
+        (lambda: as_distribution(3), "must be a distribution"),
+    ],
+)
+def test_impossible_laws_are_refused(make, message):
+    with pytest.raises(rs.InputError, match=message):
+        make()
+
+
+def test_an_exponential_delay_leaves_the_model_markov():
+    model = rs.Model()
+    model.event("tick", delay=rs.Exponential(2), speed=3, age=1, on_disable="resume")
+    assert model._is_markov
+    assert str(model._events[0].weight) == "6.0"
