@@ -138,7 +138,7 @@ def cost() -> None:
                 RunContext(1, 1),
             )
             plans = [problem.plan(method, run) for method in (*methods, rs.CrossEntropy())]
-            samplers = [problem.sampler(plan.strands[0], run) for plan in plans]
+            samplers = [problem.sampler(plan.streams[0], run) for plan in plans]
             least = [math.inf] * len(samplers)
             for _ in range(5):
                 for index, sampler in enumerate(samplers):

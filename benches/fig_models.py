@@ -19,6 +19,7 @@ from typing import NamedTuple
 import raresim as rs
 from common import print_table
 from public_models import PUBLIC, Row, benchmark_rows
+from raresim._model.model import data_of
 
 FIG = PUBLIC / "fig"
 SLACK = 0.05
@@ -36,7 +37,7 @@ class Reference(NamedTuple):
     def estimate(self, method: str, rtol: float) -> rs.Estimate:
         model = rs.load(self.path)
         assert isinstance(model, rs.Model)
-        query = self.query or model._properties[0].text
+        query = self.query or data_of(model).properties[0].text
         return rs.estimate(model, query, method=method, rtol=rtol, rng=1)
 
     def is_met(self, result: rs.Estimate) -> bool:

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import raresim as rs
 from common import ROOT, chains, in_yards, print_table, yard
+from raresim._model.model import data_of
 
 sys.path.append(str(ROOT / "examples"))
 import beyond_markov
@@ -36,7 +37,7 @@ class Case(NamedTuple):
 def fig_file(name: str) -> tuple[Any, Any]:
     model = rs.load(FIG / name)
     assert isinstance(model, rs.Model)
-    return model, model._properties[0].text
+    return model, data_of(model).properties[0].text
 
 
 def cases() -> Iterator[Case]:

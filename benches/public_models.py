@@ -20,7 +20,8 @@ from pathlib import Path
 
 import raresim as rs
 from common import ROOT, print_table
-from raresim._model.model import Property
+from raresim._model.data import Property
+from raresim._model.model import data_of
 
 PUBLIC = ROOT.parent / "shared" / "public"
 SIX_DIGITS = 1e-6
@@ -100,7 +101,7 @@ class Suite:
 
     def expectations(self, model: rs.Model) -> Iterator[tuple[Property, str]]:
         """Each property of the loaded model that has a RESULT comment, and what that says."""
-        remaining, result = list(model._properties), None
+        remaining, result = list(data_of(model).properties), None
         for line in self.properties.read_text().splitlines():
             if found := _RESULT.search(line):
                 if _pairs(found[1] or "").items() <= self.constants.items():

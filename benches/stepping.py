@@ -32,7 +32,7 @@ print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
 def event_cost(model: Any, query: Any, method: str = "crude") -> float:
     """The time of one event once all is planned, in events of the yardstick: the best of five."""
     problem, run = ModelProblem(model, query), RunContext(1, 1)
-    sampler = problem.sampler(problem.plan(method_named(method), run).strands[0], run)
+    sampler = problem.sampler(problem.plan(method_named(method), run).streams[0], run)
 
     def seconds_each(events: float) -> float:
         start = time.perf_counter()

@@ -29,6 +29,7 @@ from pathlib import Path
 from typing import Any
 
 import raresim as rs
+from raresim._model.model import data_of
 
 SEEDS = Path(__file__).resolve().parent / "seeds"
 EXAMPLES = SEEDS.parent.parent / "examples"
@@ -162,9 +163,11 @@ def _step(model: rs.Model | rs.Network, query: Any) -> None:
 
 
 def _use(model: rs.Model, copy: Path) -> None:
-    for known in model._properties:
+    for known in data_of(model).properties:
         assert not isinstance(known.query, rs.RaresimError) or known.query.place, known.query
-    read = [v.expr for v in model._variables.values()] + list(model._rewards.values())
+    read = [v.expr for v in data_of(model).variables.values()] + list(
+        data_of(model).rewards.values()
+    )
     _step(model, rs.TimeIn(rs.maximum(0, *read), 3))
     try:
         rs.save(model, copy)

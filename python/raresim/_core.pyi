@@ -3,27 +3,50 @@ from typing import final
 
 __all__ = [
     "VERSION",
+    "BatchSums",
+    "CellSums",
     "Chain",
+    "LevelRecord",
+    "LevelSums",
     "Model",
     "Network",
     "Process",
     "Program",
     "Sampler",
+    "SearchSummary",
     "SplittingSetup",
+    "TransitionStatistics",
     "ValueApproximation",
+    "Visited",
     "Workers",
-    "all_transitions",
-    "chain_arrays",
     "chain_importance",
     "cross_entropy_stage",
     "crude",
-    "families",
     "importance_sampler",
     "solve_chain",
     "transition_statistics",
 ]
 
 VERSION: str
+
+_Key = tuple[int, int]
+_Packed = tuple[list[float], list[int], bytes, bytes]
+
+@final
+class BatchSums:
+    samples: int
+    hits: int
+    events: int
+    exhausted: bool
+    endless: bool
+    scale: float
+    shift: float
+    powers: list[float]
+    y: float
+    yy: float
+    xy: float
+    largest: list[float]
+    sums: list[float]
 
 @final
 class Workers:
@@ -37,7 +60,7 @@ class Sampler:
         seed: int,
         stream: int,
         batches: Sequence[tuple[int, int, int]],
-        receive: Callable[[str], bool],
+        receive: Callable[[BatchSums], bool],
     ) -> None: ...
 
 @final
@@ -68,34 +91,62 @@ class Chain:
     @property
     def moves(self) -> int: ...
     def count_targets(self) -> tuple[int, int]: ...
-    def goal_is_certain(self) -> bool: ...
-    def distances(self) -> list[tuple[list[int], int]]: ...
-    def recurrent_states(self) -> list[list[int]]: ...
+    def goal_is_certain(self, workers: Workers) -> bool: ...
+    def distances(self, workers: Workers) -> list[tuple[list[int], int]]: ...
+    def recurrent_states(self, workers: Workers) -> list[list[int]]: ...
+
+@final
+class Visited:
+    variables: list[int]
+    visits: int
+    time: float
 
 @final
 class Process:
     @staticmethod
     def compiled(workers: Workers, program: Program, start: Sequence[int]) -> Process: ...
     @staticmethod
-    def tabled(program: Program, chain: Chain, stop_hopeless: bool) -> Process: ...
+    def tabulated(
+        workers: Workers, program: Program, chain: Chain, stop_hopeless: bool
+    ) -> Process: ...
     def most_visited(
-        self, workers: Workers, paths: tuple[int, int, int, int], most: int
-    ) -> tuple[str, int]: ...
+        self, workers: Workers, paths: tuple[_Key, int, int], most: int
+    ) -> tuple[list[list[Visited] | None], int]: ...
     def averages(
-        self, workers: Workers, paths: tuple[int, int, int, int], span: float, periods: int
-    ) -> tuple[str, int]: ...
+        self, workers: Workers, paths: tuple[_Key, int, int], spans: tuple[float, int]
+    ) -> tuple[list[list[list[float]]], int]: ...
 
 def crude(process: Process, spec: str, lead_in: Process | None = None) -> Sampler: ...
 
 # Exact solvers
 def solve_chain(
     workers: Workers, chain: Chain, query: str, work: float, max_bytes: int
-) -> tuple[str | None, int]: ...
+) -> tuple[tuple[float, float, float, float, str] | None, int]: ...
 
 # Splitting
 def chain_importance(
     workers: Workers, program: Program, chain: Chain, spec: str, stop_hopeless: bool
 ) -> tuple[Process, float, int]: ...
+
+@final
+class LevelSums:
+    threshold: float | None
+    trials: int
+    events: int
+    climbs: int
+    gain: float
+    gain_norm: float
+    successes: int
+
+@final
+class LevelRecord:
+    variables: list[list[int]]
+    times: list[float]
+    heights: list[float]
+    parents: list[int]
+    gains: list[float]
+    climbs: list[float]
+    trials_each: int
 
 @final
 class SplittingSetup:
@@ -104,38 +155,63 @@ class SplittingSetup:
     ) -> SplittingSetup: ...
     def restart(self, settings: str) -> Sampler: ...
     def population(self, settings: str) -> Sampler: ...
-    def pilot(self, workers: Workers, key: tuple[int, int], text: str) -> str: ...
-    def training_data(self, workers: Workers, key: tuple[int, int], text: str) -> str: ...
-    def quantiles(self, workers: Workers, key: tuple[int, int], text: str) -> str: ...
-
-def families(
-    workers: Workers, in_core: SplittingSetup, seed: int, settings: str, sizes: Sequence[int]
-) -> list[tuple[float, list[int], bytes, bytes]]: ...
-def chain_arrays(chain: Chain) -> tuple[list[tuple[int, float]], list[bytes]]: ...
+    def expected_success(
+        self, workers: Workers, limits: tuple[_Key, int], settings: str
+    ) -> tuple[list[LevelSums], int, str]: ...
+    def training_data(
+        self, workers: Workers, limits: tuple[_Key, int], settings: str
+    ) -> tuple[list[LevelRecord], int, str]: ...
+    def quantiles(
+        self, workers: Workers, limits: tuple[_Key, int], settings: str
+    ) -> tuple[list[float], int, str]: ...
+    def trajectories(
+        self, workers: Workers, seed: int, settings: str, sizes: Sequence[int]
+    ) -> list[_Packed]: ...
 
 # Importance sampling
 
-def all_transitions(program: Program) -> list[tuple[int, list[int]]]: ...
+@final
+class TransitionStatistics:
+    fired: int
+    log_rate: float
+    progress: float
+    departure: float
+
+@final
+class CellSums:
+    fired: float
+    exposure: float
+    pace: float
+    steps: float
+    weight: float
+    square: float
+
 def importance_sampler(
     workers: Workers, program: Program, process: Process, spec: str, settings: str
 ) -> Sampler: ...
 def transition_statistics(
-    workers: Workers,
-    process: Process,
-    watched: Sequence[int],
-    rewarded: bool,
-    path: tuple[int, int, int],
-) -> str: ...
+    workers: Workers, process: Process, watched: Sequence[int], path: tuple[bool, int]
+) -> list[TransitionStatistics]: ...
 def cross_entropy_stage(
     workers: Workers,
     process: Process,
     spec: str,
     stage: str,
-    key: tuple[int, int],
+    stream: _Key,
     batches: Sequence[tuple[int, int]],
-) -> str: ...
+) -> tuple[tuple[int, int, int], dict[int, tuple[float, float]], list[tuple[int, CellSums]]]: ...
 
 # Zero-variance sampling
+
+@final
+class SearchSummary:
+    states: int
+    complete: bool
+    by_parts: bool
+    has_closed_class: bool
+    value: float
+    at_stake: float
+    events: int
 
 @final
 class ValueApproximation:
@@ -148,7 +224,8 @@ class ValueApproximation:
         settings: str,
         events: float,
     ) -> ValueApproximation: ...
-    def summary(self) -> str: ...
+    def summary(self) -> SearchSummary: ...
+    def trajectories(self, workers: Workers, seed: int, size: tuple[int, int]) -> _Packed: ...
     def sampler(self) -> Sampler: ...
     def paths(
         self, watched: Sequence[int], samples: int, events: int

@@ -6,6 +6,7 @@ import re
 import pytest
 import raresim as rs
 import two_of_three_net
+from raresim._model.model import data_of
 
 
 def exact(net, query):
@@ -18,7 +19,7 @@ def assert_simulates_to(net, query, value):
 
 
 def highs(net):
-    return {name: variable.high for name, variable in net.to_model()._variables.items()}
+    return {name: variable.high for name, variable in data_of(net.to_model()).variables.items()}
 
 
 @pytest.mark.parametrize(
@@ -39,7 +40,7 @@ def test_the_two_out_of_three_unit(failure, common, value):
 
 def test_included_units_are_independent_modules():
     both = two_of_three_net.series(2, 1e-3, 1e-6)
-    assert {v.module for v in both.to_model()._variables.values()} == {"unit1", "unit2"}
+    assert {v.module for v in data_of(both.to_model()).variables.values()} == {"unit1", "unit2"}
     assert set(highs(both).values()) == {1}
 
     def unit(rate):

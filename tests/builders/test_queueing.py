@@ -7,6 +7,7 @@ import pytest
 import raresim as rs
 from jackson_network import jackson7
 from raresim._model import expressions as ex
+from raresim._model.model import data_of
 from six_queue_tandem import tandem6
 
 
@@ -21,7 +22,7 @@ def assert_simulates_to(network, query, value):
 
 def weights(network, goal):
     """What one more customer at each station adds to the importance."""
-    importance, empty = network._importance(goal), dict.fromkeys(network._stations, 0)
+    importance, empty = data_of(network).importance(goal), dict.fromkeys(network._stations, 0)
     return [ex.evaluate(importance, empty | {name: 1}) for name in empty]
 
 
@@ -44,7 +45,7 @@ def test_a_closed_network_has_product_form():
     network.route(disk, cpu)
     value = 0.4**5 / sum(0.4**n for n in range(6))
     assert exact(network, rs.SteadyState(disk == 5)) == pytest.approx(value)
-    assert network._importance(disk == 5) is None
+    assert data_of(network).importance(disk == 5) is None
 
 
 @pytest.mark.parametrize(("when_full", "mean"), [("lose", 1), ("block", 4 / 3)])
@@ -134,10 +135,10 @@ def test_goals_of_other_shapes():
     assert weights(network, q5 + q6 >= 30)[4:] == [1, 1]
     either = weights(network, (q6 >= 30) | (q1 >= 500))
     assert either == pytest.approx([math.log(3) * weight for weight in plain])
-    assert network._importance(q6 == 0) is None
-    assert network._importance(q6 * q1 > 9) is None
+    assert data_of(network).importance(q6 == 0) is None
+    assert data_of(network).importance(q6 * q1 > 9) is None
     network.arrivals(q1, rate=5)
-    assert network._importance(q6 >= 30) is None
+    assert data_of(network).importance(q6 >= 30) is None
 
 
 @pytest.mark.parametrize(

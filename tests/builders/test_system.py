@@ -8,6 +8,7 @@ import pytest
 import raresim as rs
 from consecutive_system import consecutive_system
 from raresim._model import expressions as ex
+from raresim._model.model import data_of
 
 S = rs.System
 
@@ -52,7 +53,7 @@ STRUCTURES = [
 def test_structures_and_their_importance_in_every_state(structure, is_down):
     system, parts = identical(6)
     down = system.fails_when(structure(parts))
-    importance = system._importance(down)
+    importance = data_of(system).importance(down)
     states = list(itertools.product((0, 1), repeat=6))
     cuts = [state for state in states if is_down(state)]
     for state in states:
@@ -65,14 +66,14 @@ def test_structures_and_their_importance_in_every_state(structure, is_down):
 def test_importance_never_lists_the_cut_sets():
     system, parts = identical(300)
     groups = [S.k_out_of_n(parts[i : i + 30], failed=15) for i in range(0, 300, 30)]
-    importance = system._importance(S.parallel(groups))
+    importance = data_of(system).importance(S.parallel(groups))
     assert importance._size < 10_000
     assert ex.evaluate(importance, {f"c{i}": i < 40 for i in range(300)}) == 15 + 10
 
 
 def test_importance_of_unequal_capacities():
     system, (a, b, c) = identical(3)
-    importance = system._importance(3 * a + 2 * b + 2 * c >= 4)
+    importance = data_of(system).importance(3 * a + 2 * b + 2 * c >= 4)
     states = [(False, False, False), (True, False, False), (False, True, True)]
     assert [
         ex.evaluate(importance, dict(zip(system._components, s, strict=True))) for s in states
@@ -138,7 +139,7 @@ def test_the_line_of_independent_components():
 
 
 def test_an_event_in_a_long_line_touches_one_variable():
-    for event in beyond_markov.line(600, 5).to_model()._events:
+    for event in data_of(beyond_markov.line(600, 5).to_model()).events:
         ((branch,),) = event.participants
         assert len(branch.updates) == len(ex.variables_in(branch.guard, branch.weight)) == 1
 

@@ -8,7 +8,8 @@ import raresim as rs
 from common import chains
 from random_chains import BOUNDED, UNBOUNDED, random_chain
 from raresim._engine.diagnostics import convergence_warnings, notes_on
-from raresim._engine.plan import PilotEstimate, Plan, SampleStream
+from raresim._engine.evidence import PilotEstimate
+from raresim._engine.plan import Plan, SampleStream
 from raresim._engine.tally import Tally
 from support import example, queue
 
@@ -37,11 +38,14 @@ def test_the_same_among_too_many_states(name):
 @pytest.mark.parametrize("seed", range(16))
 def test_random_chains(seed):
     chain = random_chain(seed, orders=seed % 4 * 2, discrete=seed % 5 == 0, irreducible=True)
+    unconverged = []
     for kind in (*UNBOUNDED, *BOUNDED):
         truth, result = chain.answer(kind, 3), simulate(chain.model(), chain.queries(3)[kind], seed)
         if result.value != truth and result.converged:
             assert_right(result, truth)
-        assert result.converged or seed % 4, (kind, result.warnings)
+        unconverged += [kind] * (not result.converged)
+    # Where rates lie orders of magnitude apart, the long run may be out of reach.
+    assert len(unconverged) <= (3 if seed % 4 else 0), unconverged
 
 
 def test_coverage():
@@ -110,10 +114,10 @@ def test_a_heavy_tail_is_doubted_and_a_light_one_is_not():
 def test_pilots_that_disagree_are_a_warning():
     tallies = [tally_of([1.0] * 1000, 10_000)]
     higher, lower = (
-        Plan("restart", PLAN.strands, opinions=(PilotEstimate("crude", v, 0.002),))
+        Plan("restart", PLAN.streams, rival_estimates=(PilotEstimate("crude", v, 0.002),))
         for v in (0.2, 0.05)
     )
-    assert "may be missing a way to fail" in convergence_warnings(higher, tallies)[0]
+    assert "may be missing a failure mode" in convergence_warnings(higher, tallies)[0]
     assert (
         convergence_warnings(lower, tallies) == []
         and "only 0.5 times" in notes_on(lower, tallies)[0]

@@ -112,7 +112,7 @@ def test_a_warm_up_outlasts_slow_rates_beside_a_fast_clock(mend):
     model.event("mend", rate=mend, when=down, update={down: False})
     if mend > 1e-6:
         result = run(model, rs.SteadyState(busy), samples=24)
-        assert result._sampling.plan.strands[0].settings["walk"]["warm_up"] >= 4 / mend
+        assert result._basis.state.plan.streams[0].settings["walk"]["warm_up"] >= 4 / mend
     else:
         with pytest.raises(rs.UnsupportedError, match="'mend' changes down only once in"):
             run(model, rs.SteadyState(down))

@@ -10,6 +10,7 @@ import pytest
 import raresim as rs
 from raresim._engine.context import RunContext
 from raresim._methods.exact import cheap_plan
+from raresim._model.model import data_of
 from raresim._planning.compiled_query import CompiledQuery
 
 TOO_LARGE = ("jackson", "tandem6", "database", "shared-crew", "voting3", "voting4", "erlang-18")
@@ -255,7 +256,7 @@ def test_cheap_plan(size, horizon, work, is_cheap):
     a, _ = queue(m, "a", size, 1e-6, 2e-6), queue(m, "b", size, 1, 2)
     query = rs.SteadyState(a == size) if horizon is None else rs.At(a == size, horizon)
     run = RunContext(seed=0, threads=1)
-    plan = cheap_plan(CompiledQuery(m, query), run, work)
+    plan = cheap_plan(CompiledQuery(data_of(m), query), run, work)
     if is_cheap:
         assert plan.offset == pytest.approx(geometric(size, 0.5, size), rel=2e-9, abs=0)
     else:

@@ -10,8 +10,10 @@ import raresim as rs
 from raresim._engine.context import RunContext
 from raresim._errors import CutShort
 from raresim._methods.problem import ModelProblem
-from raresim._methods.splitting import base, restart
+from raresim._methods.splitting import base
 from raresim._methods.splitting.importance.choose import Importance
+from raresim._methods.splitting.tuning import TUNING
+from raresim._model.expressions import to_table
 from support import ROOT
 
 EXAMPLES = ROOT / "examples"
@@ -138,7 +140,9 @@ def test_thresholds_that_the_steady_state_never_falls_below_are_left_out():
 def test_importance_that_depends_on_the_time_left(monkeypatch):
     m, q = queue()
     timing = ((1.0, 0.0), (1.0, -0.5), (1.2, -1.7))
-    monkeypatch.setattr(base, "choose_importance", lambda *_: Importance("", q, timing=timing))
+    monkeypatch.setattr(
+        base, "choose_importance", lambda *_: Importance("", to_table(q), timing=timing)
+    )
     check(m, rs.Reach(q == 5, within=2), "restart")
 
 
@@ -156,8 +160,8 @@ def test_details_give_the_chance_of_each_level():
 
 @pytest.mark.parametrize(("factor", "fault"), [(60, "exploded"), (1.01, "starved")])
 def test_a_bad_plan_is_repaired(factor, fault, monkeypatch):
-    monkeypatch.setattr(restart, "_SAMPLE_LIMIT", 2**20)
-    monkeypatch.setattr(restart, "_STARVED_EVENTS", 2**20)
+    monkeypatch.setitem(vars(TUNING), "sample_limit", 2**20)
+    monkeypatch.setitem(vars(TUNING), "starved_events", 2**20)
     method = rs.Restart("q2", thresholds=range(2, 14), splitting=factor)
     with pytest.warns(rs.RaresimWarning, match=fault):
         result = check(tandem(14), OVERFLOW, method, 1.1389311e-9, rtol=0.1)
@@ -187,7 +191,7 @@ def test_a_rare_jump_to_the_goal_is_not_missed_in_silence():
     m.event("flood", rate=1e-11, when=q == 1, update={q: 30})
     with pytest.raises(rs.UnsupportedError, match="single moves"):
         rs.estimate(m, rs.Reach(q == 30, unless=q == 0), method="restart", rng=1)
-    with pytest.warns(rs.RaresimWarning, match="missing a way"):
+    with pytest.warns(rs.RaresimWarning, match="missing a failure mode"):
         result = rs.estimate(m, rs.Reach(q >= 25, unless=q == 0), method="restart", rng=1)
     assert not result.converged
 

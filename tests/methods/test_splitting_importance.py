@@ -6,14 +6,17 @@ import pytest
 import raresim as rs
 from raresim._engine.context import RunContext
 from raresim._model import expressions as ex
+from raresim._model.model import data_of
 from raresim._planning.compiled_query import CompiledQuery
-from raresim._planning.sample_design import choose_spec
+from raresim._planning.sample_design import sample_design
 from support import assert_agrees, example
 
 
 def importance(model, goal, *options, **named):
     """The composed importance, as a function of the variables that have left their start."""
-    question = CompiledQuery(model, rs.Reach(model[goal] if isinstance(goal, str) else goal))
+    question = CompiledQuery(
+        data_of(model), rs.Reach(model[goal] if isinstance(goal, str) else goal)
+    )
     expression = rs.Compositional(*options, **named)._expression(question, RunContext(1, 1))
     start = question.values_of(question.initial)
     return lambda **values: ex.evaluate(expression, start | values)
@@ -87,10 +90,10 @@ def test_restart_on_a_learned_importance():
 
 def test_the_weights_of_queues_upstream_are_learned():
     question, run = (
-        CompiledQuery(example("tandem6.sm", L=30), 'S=? [ "congested" ]'),
+        CompiledQuery(data_of(example("tandem6.sm", L=30)), 'S=? [ "congested" ]'),
         RunContext(1, 2),
     )
-    learned = rs.Restart()._setup(question, choose_spec(question, run), run).importance
+    learned = rs.Restart()._setup(question, sample_design(question, run).spec, run).importance
     empty = question.values_of(question.initial)
 
     def weight(queue):

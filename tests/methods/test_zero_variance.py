@@ -11,8 +11,9 @@ from random_chains import BOUNDED, UNBOUNDED, random_chain
 from raresim._engine.context import RunContext
 from raresim._errors import CutShort
 from raresim._methods.problem import ModelProblem
-from raresim._planning import failure_modes
+from raresim._planning.sample_design import SampleDesign
 from raresim._planning.sample_spec import SampleSpec
+from raresim._planning.value_approximation import _subsystems
 from support import ROOT
 
 EXAMPLES = ROOT / "examples"
@@ -36,7 +37,7 @@ def check(model, query, truth=None, *, method=ZV, rtol=0.02, rng=1):
 
 
 def variance(result):
-    return result._sampling.tallies[0].relative_variance
+    return result._basis.state.tallies[0].relative_variance
 
 
 def units(rates, repair=1.0):
@@ -187,17 +188,18 @@ def test_many_units_of_which_any_eight_may_fail():
     check(m, rs.At(sum(down) >= 8, 2), truth, rtol=0.05)
 
 
-def test_a_steady_state_without_a_state_to_return_to():
+def test_a_steady_state_without_a_state_to_return_to(monkeypatch):
     m, _ = units([1.0] * 22)
     x = m.variable("x", 0, 2)
     m.event("fail", rate=1e-5, when=x < 2, update={x: x + 1})
     m.event("mend", rate=2, when=x > 0, update={x: x - 1})
     question = ModelProblem(m, rs.SteadyState(x == 2)).query
     # A short window, to keep the test quick.
-    question.cached("walk", lambda: SampleSpec("integral", 2.0, warm_up=3.0))
+    design = SampleDesign(SampleSpec("integral", 2.0, warm_up=3.0))
+    monkeypatch.setattr("raresim._methods.base.sample_design", lambda *_: design)
     run = RunContext(1, 1)
-    stream = rs.ZeroVariance(states=64)._plan(question, run).strands[0]
-    sampler = rs.ZeroVariance._sampler(question, stream.settings, run)
+    stream = rs.ZeroVariance(states=64)._plan(question, run).streams[0]
+    sampler = rs.ZeroVariance._sampler(question, stream, run)
     tally = run.pilot(sampler, samples=1500, events=10**9)
     error = math.sqrt(tally.relative_variance / tally.samples)
     assert tally.mean == pytest.approx(2 * 2.5e-11, rel=4 * error)
@@ -233,9 +235,11 @@ def test_immediate_events_and_a_shared_crew():
 
 def test_parts_follow_the_target_and_what_bears_on_it():
     m = load("two_of_three.sm", **{"units": 4, "lambda": 1e-5, "common": 0, "k1": 1, "mu1": 4})
-    parts = failure_modes.parts(ModelProblem(m, 'S=? [ "down" ]').query)
-    assert [part["variables"] for part in parts] == [list(range(i, i + 5)) for i in (0, 5, 10, 15)]
-    assert parts[1]["watched"] == [5, 6, 7]
+    parts = _subsystems(ModelProblem(m, 'S=? [ "down" ]').query)
+    assert [list(part.variables) for part in parts] == [
+        list(range(i, i + 5)) for i in (0, 5, 10, 15)
+    ]
+    assert parts[1].watched == (5, 6, 7)
 
 
 @pytest.mark.parametrize(
@@ -288,7 +292,7 @@ def test_a_seed_decides_the_result_and_settings_rebuild_the_sampler():
     one, two = (rs.estimate(m, query, method=ZV, rng=3, threads=n) for n in (1, 2))
     assert (one.value, one.events, one.details) == (two.value, two.events, two.details)
     problem = ModelProblem(m, query)
-    stream = problem.plan(rs.ZeroVariance(), RunContext(1, 1)).strands[0]
+    stream = problem.plan(rs.ZeroVariance(), RunContext(1, 1)).streams[0]
     tallies = [
         RunContext(1, 1).pilot(p.sampler(stream, RunContext(1, 1)), samples=50, events=10**7)
         for p in (problem, pickle.loads(pickle.dumps(problem)))
@@ -301,7 +305,7 @@ def test_planning_stays_within_its_budget_and_goes_on_from_there():
     with pytest.raises(CutShort), run.planning_within(200_000):
         problem.plan(rs.ZeroVariance(), run)
     assert run.pilot_events < 400_000
-    assert problem.plan(rs.ZeroVariance(), run).strands
+    assert problem.plan(rs.ZeroVariance(), run).streams
 
 
 def test_a_hopeless_model_is_given_up():

@@ -4,6 +4,7 @@ import pickle
 import pytest
 import raresim as rs
 from raresim._model.distributions import as_distribution
+from raresim._model.model import data_of
 from scipy import stats
 
 
@@ -60,5 +61,5 @@ def test_impossible_laws_are_refused(make, message):
 def test_an_exponential_delay_leaves_the_model_markov():
     model = rs.Model()
     model.event("tick", delay=rs.Exponential(2), speed=3, age=1, on_disable="resume")
-    assert model._is_markov
-    assert str(model._events[0].weight) == "6.0"
+    assert data_of(model).is_markov
+    assert str(data_of(model).events[0].weight) == "6.0"

@@ -1,5 +1,6 @@
 """Models too large to solve, with parts that paths seldom enter and seldom or never leave."""
 
+import contextlib
 import math
 
 import hard_models
@@ -52,16 +53,17 @@ def test_far_states_that_are_soon_left_raise_no_alarm():
     assert result.converged and abs(result.value - 3 / 16) < 4 * result.standard_error
 
 
-@pytest.mark.parametrize("name", ["two-ways-of-like-weight", "shorter-way-is-rarer"])
-@pytest.mark.parametrize("method", ["cross-entropy", "failure-biasing"])
-def test_changed_rates_are_right_or_say_that_they_are_not(name, method):
-    model, query = hard_models.crowded(name)
-    try:
-        result = rs.estimate(model, query, method=method, rtol=0.1, samples=50_000, rng=1)
-    except rs.UnsupportedError:
-        return
-    error = abs(result.value - hard_models.exact_value(name))
-    assert not result.converged or error < 4 * result.standard_error
+def test_changed_rates_are_right_or_say_that_they_are_not():
+    converged = 0
+    for name in "two-ways-of-like-weight", "shorter-way-is-rarer":
+        for method in "cross-entropy", "failure-biasing":
+            options = {"method": method, "rtol": 0.1, "samples": 500_000, "rng": 1}
+            with contextlib.suppress(rs.UnsupportedError):
+                result = rs.estimate(*hard_models.crowded(name), **options)
+                error = abs(result.value - hard_models.exact_value(name))
+                assert not result.converged or error < 4 * result.standard_error
+                converged += result.converged
+    assert converged >= 2
 
 
 def test_a_reward_whose_square_underflows_is_warned_of():

@@ -1,5 +1,7 @@
 """Models too large to solve, with rare cycles that last, and gain, far longer than the others."""
 
+import re
+
 import pytest
 import raresim as rs
 from hard_models import crowd
@@ -54,7 +56,7 @@ def seasons():
 def test_steered_paths_do_not_vouch_for_a_spell():
     model, query, _ = seasons()
     result = run(model, query, "zero-variance", samples=500)
-    assert not result.converged and "changes spell seldom and for long" in result.warnings[0]
+    assert not result.converged and re.search("spell.* seldom and for long", result.warnings[0])
 
 
 def test_the_automatic_choice_is_a_method_that_can():

@@ -6,6 +6,7 @@ import pytest
 import raresim as rs
 from fig_models import FIG, fig_files, references, twin_value, twins
 from public_models import PUBLIC
+from raresim._model.model import data_of
 
 MARKOV = ("atm", "breakdowns", "database", "open_closed")
 PHILOSOPHERS = PUBLIC / "qvbs" / "ctmc" / "philosophers"
@@ -15,10 +16,14 @@ PHILOSOPHERS = PUBLIC / "qvbs" / "ctmc" / "philosophers"
 @pytest.mark.filterwarnings("error")
 def test_every_file_loads_and_all_is_proved(path):
     model = rs.load(path)
-    assert model._properties and not any(isinstance(p.query, Exception) for p in model._properties)
-    assert not model._checks and not any(event.resets for event in model._events)
-    assert model._is_markov == (path.stem == "tandem_queue" or any(w in path.stem for w in MARKOV))
-    assert all(variable.module and variable.place for variable in model._variables.values())
+    assert data_of(model).properties and not any(
+        isinstance(p.query, Exception) for p in data_of(model).properties
+    )
+    assert not data_of(model).checks and not any(event.resets for event in data_of(model).events)
+    assert data_of(model).is_markov == (
+        path.stem == "tandem_queue" or any(w in path.stem for w in MARKOV)
+    )
+    assert all(variable.module and variable.place for variable in data_of(model).variables.values())
 
 
 @pytest.mark.parametrize(
@@ -35,7 +40,7 @@ def test_translations_have_the_values_of_their_sources():
         rs.load(folder / "tandem_queue.jani"),
         rs.load(FIG / "tests/models/tandem_queue.sa"),
     )
-    for one, other in zip(jani._properties, iosa._properties, strict=True):
+    for one, other in zip(data_of(jani).properties, data_of(iosa).properties, strict=True):
         expected = rs.estimate(iosa, other.query, method="exact").value
         assert rs.estimate(jani, one.query, method="exact").value == pytest.approx(expected)
 

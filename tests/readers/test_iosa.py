@@ -11,6 +11,7 @@ import pytest
 import raresim as rs
 from raresim._cli import main
 from raresim._model import expressions as ex
+from raresim._model.model import data_of
 from raresim._readers.properties.parser import parse_query
 from support import ROOT
 
@@ -54,10 +55,13 @@ def module(body, declarations="x : [0..3]; c : clock;"):
 
 def test_exponential_clocks_make_a_markov_chain(load):
     model = load(QUEUE)
-    assert model._is_markov and not model._checks
-    assert [len(event.participants) for event in model._events] == [1, 1]
-    assert model._variables["q"].module == "Queue" and model._events[1].place.line == 13
-    full, half = (exact(model, known.query) for known in model._properties)
+    assert data_of(model).is_markov and not data_of(model).checks
+    assert [len(event.participants) for event in data_of(model).events] == [1, 1]
+    assert (
+        data_of(model).variables["q"].module == "Queue"
+        and data_of(model).events[1].place.line == 13
+    )
+    full, half = (exact(model, known.query) for known in data_of(model).properties)
     assert full == pytest.approx(1 / 63) and half == pytest.approx(15 / 63)
     assert exact(pickle.loads(pickle.dumps(model)), "S( q == c )") == full
     assert exact(load(QUEUE, c=3, mu="1/2"), "S( q == c )") == pytest.approx(8 / 15)
@@ -71,14 +75,16 @@ def test_only_figs_spelling_divides_as_fig_does(load):
 
 def test_a_general_clock_is_a_plain_one(load):
     model = load(QUEUE.replace("exponential(mu)", "erlang(2, 4)"), c=60)
-    assert model._events[1].clock.on_disable == "restart"
-    assert not any(event.resets for event in model._events) and list(model._variables) == ["q"]
+    assert data_of(model).events[1].clock.on_disable == "restart"
+    assert not any(event.resets for event in data_of(model).events) and list(
+        data_of(model).variables
+    ) == ["q"]
     result = rs.estimate(model, rs.SteadyState(model["q"]), method="crude", rtol=0.02, rng=1)
     assert abs(result.value - 0.875) < 4 * result.standard_error  # Pollaczek and Khinchine
 
 
 def test_a_huge_range_is_proved_without_visiting_it(load):
-    assert list(load(QUEUE, c=10**9)._variables) == ["q"]
+    assert list(data_of(load(QUEUE, c=10**9)).variables) == ["q"]
 
 
 @pytest.mark.parametrize(
@@ -96,7 +102,7 @@ def test_a_huge_range_is_proved_without_visiting_it(load):
     ],
 )
 def test_distributions(load, written, law):
-    assert load(module(f"[] @ c -> (c' = {written});"))._events[0].clock.law == law
+    assert data_of(load(module(f"[] @ c -> (c' = {written});"))).events[0].clock.law == law
 
 
 def test_warnings(load):
@@ -154,7 +160,7 @@ def test_urgent_actions_that_commute(load):
         text += f"module {name} p{name} : bool; [go?] -> (p{name}' = true);"
         text += f"[{name}!!] p{name} -> (p{name}' = false); endmodule\n"
     model = load(text + "module N n : [0..9]; [a??] -> (n' = n+1); [b??] -> (n' = n+2); endmodule")
-    assert not model._checks and exact(model, "T=? [ F n=3 ]") == pytest.approx(0.25)
+    assert not data_of(model).checks and exact(model, "T=? [ F n=3 ]") == pytest.approx(0.25)
     with pytest.raises(rs.InputError, match=r"urgent actions b and a .* order matters"):
         load(text + "module N n : [0..9]; [a??] -> (n' = n+1); [b??] -> (n' = n*2); endmodule")
 
@@ -183,7 +189,7 @@ def test_array_functions(load, call):
     model = load(module("", "a[4] : [0..2] init 0; j : [0..3]; r : [-9..9];"))
 
     def goal(text):
-        return parse_query(f"S( {text} )", model).condition
+        return parse_query(f"S( {text} )", data_of(model)).condition
 
     for j, written in [(0, "0"), (2, "2"), (1, "j"), (3, "j")]:
         text = call.replace("J", written)
@@ -204,7 +210,7 @@ def test_searches_in_a_long_array(load, ones):
     state = {f"a[{i}]": i in ones for i in range(100)}
     calls = {f"fstexclude(a, {j})": first(i for i in ones if i != j) for j in (3, 49, 75, 100)}
     for call, value in (calls | {"0 + fsteq(a, true)": first(ones)}).items():
-        assert ex.evaluate(parse_query(f"S( {call} == {value} )", model).condition, state)
+        assert ex.evaluate(parse_query(f"S( {call} == {value} )", data_of(model)).condition, state)
 
 
 def test_array_updates(load):
@@ -301,8 +307,8 @@ def test_faults_met_on_the_way(tmp_path, capsys, text, message):
 
 def test_a_faulty_property_spoils_only_itself(load):
     model = load(QUEUE.replace("S( q == c )", "S( qq == c )"))
-    assert "m.sa:17:6: unknown name 'qq'" in str(model._properties[0].query)
-    assert isinstance(model._properties[1].query, rs.SteadyState)
+    assert "m.sa:17:6: unknown name 'qq'" in str(data_of(model).properties[0].query)
+    assert isinstance(data_of(model).properties[1].query, rs.SteadyState)
 
 
 @pytest.mark.parametrize(
@@ -325,6 +331,6 @@ def test_the_oil_pipeline_example():
     result = rs.estimate(model, query, method="crude", rtol=0.02, rng=1)
     assert abs(result.value - repair / (repair + life)) < 4 * result.standard_error
     model, query = example["pipeline"](20, 3)
-    assert str(query.condition) == str(model._properties[0].query.condition)
-    assert not model._checks and not any(event.resets for event in model._events)
-    assert sum(event.clock is None for event in model._events) == 20
+    assert str(query.condition) == str(data_of(model).properties[0].query.condition)
+    assert not data_of(model).checks and not any(event.resets for event in data_of(model).events)
+    assert sum(event.clock is None for event in data_of(model).events) == 20

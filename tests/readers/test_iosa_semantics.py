@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import pytest
 import raresim as rs
+from raresim._model.model import data_of
 
 CASES = int(os.environ.get("RARESIM_FUZZ_CASES", 50))
 HORIZON, SIZE = 30, 3
@@ -140,7 +141,7 @@ def test_random_automata(tmp_path):
         assert integral(model) == pytest.approx(first), text
         rs.save(model, tmp_path / "m.jani")
         assert integral(rs.load(tmp_path / "m.jani")) == pytest.approx(first), text
-        seen["with resets"] += any(event.resets for event in model._events)
-        seen["watched"] += any(name.endswith(".running") for name in model._variables)
+        seen["with resets"] += any(event.resets for event in data_of(model).events)
+        seen["watched"] += any(name.endswith(".running") for name in data_of(model).variables)
         seen["agreed"] += 1
     assert len(+seen) == 5 and seen["agreed"] > CASES // 4, seen

@@ -8,6 +8,7 @@ import re
 
 import pytest
 import raresim as rs
+from raresim._model.model import data_of
 from raresim._readers.jani.document import parse_json
 from raresim._readers.language.tokens import Source
 
@@ -176,7 +177,7 @@ def test_locations_synchronisation_and_rewards(load, values, expected):
 def test_text_queries_and_modules(load):
     model = load(CHAIN, n=2)
     assert exact(model, 'R{"cost"}=? [ F x=n ]') == pytest.approx(8.5)
-    assert {v.name: v.module for v in model._variables.values()} == {
+    assert {v.name: v.module for v in data_of(model).variables.values()} == {
         "x": "store",
         "source.location": "source",
     }
@@ -246,7 +247,7 @@ def test_shares_of_a_rate_that_may_be_zero(load):
     )
     model = document("ctmc", automaton("a", edge(op("<", "x", 2), *shares, rate=rate)))
     model = load({**model, "variables": [bounded("x", 2, init=1)]})
-    assert not model._checks and exact(model, "P=? [ F x=2 ]") == pytest.approx(0.75)
+    assert not data_of(model).checks and exact(model, "P=? [ F x=2 ]") == pytest.approx(0.75)
 
 
 def test_arrays_indices_and_restrictions(load):
@@ -289,7 +290,7 @@ def test_an_action_in_no_vector_never_happens(load):
 
 def test_a_timed_automaton(load):
     model = load(TIMED)
-    assert model._events[0].clock.law == rs.Erlang(2, 4) and not model._checks
+    assert data_of(model).events[0].clock.law == rs.Erlang(2, 4) and not data_of(model).checks
     result = rs.estimate(model, "T=? [ F x=3 ]", method="crude", rtol=0.02, rng=1)
     assert abs(result.value - 1.5) < 4 * result.standard_error
 
@@ -303,7 +304,7 @@ GAMMA = {"distribution": "Gamma", "args": [2, 3]}
 @pytest.mark.parametrize(("author", "scale"), [("anyone", 1 / 3), ("FIG translator", 3)])
 def test_gamma_has_a_rate_but_in_files_from_fig(load, author, scale):
     model = load({**changed(TIMED, DEADLINE, GAMMA), "metadata": {"author": author}})
-    assert model._events[0].clock.law == rs.Gamma(shape=2, scale=scale)
+    assert data_of(model).events[0].clock.law == rs.Gamma(shape=2, scale=scale)
 
 
 @pytest.mark.parametrize(

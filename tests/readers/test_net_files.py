@@ -5,6 +5,7 @@ import warnings
 import pytest
 import raresim as rs
 from raresim._model import expressions as ex
+from raresim._model.model import data_of
 from support import ROOT
 
 PUBLIC = ROOT.parent / "shared" / "public"
@@ -77,7 +78,7 @@ def test_a_template_is_given_or_warned_about(load):
 )
 def test_greatspn_rates_and_servers(load, attributes, rate):
     model = load(PNPRO, ('delay="lambda"', attributes)).to_model()
-    assert ex.evaluate(model._events[0].weight, {"Up": 3}) == pytest.approx(rate)
+    assert ex.evaluate(data_of(model).events[0].weight, {"Up": 3}) == pytest.approx(rate)
 
 
 @pytest.mark.parametrize(
@@ -94,21 +95,21 @@ def test_general_firing_times(load, density, law):
     net = load(
         PNPRO, ('"mu" name="mend" nservers="1" type="EXP"', f'"{density}" name="mend" type="GEN"')
     )
-    assert net.to_model()._events[-1].clock.law == law
+    assert data_of(net.to_model()).events[-1].clock.law == law
 
 
 def test_measures_become_properties(load):
     more = '<formula expr="2 E{#Up} - mu P{True}" language="PERF"/>'
     more += '<formula expr="EF a" language="CTL"/>'
     model = load(PNPRO, ("</formulas>", f"{more}</formulas>"), constants={"n": 1}).to_model()
-    down, throughput, mixed, logic = (p.query for p in model._properties)
+    down, throughput, mixed, logic = (p.query for p in data_of(model).properties)
     q = all_down(1, 0.0005)
     assert exact(model, down) == pytest.approx(q)
     assert exact(model, throughput) == pytest.approx(0.001 * (1 - q))
     assert ex.evaluate(mixed.condition, {"Up": 5}) == 8
     assert "CTL formulas are not supported" in str(logic)
     transient = load(PNPRO, ("<greatspn/>", '<greatspn sol-time="TRANSIENT" time-T="4"/>'))
-    assert transient.to_model()._properties[0].query.time == 4
+    assert data_of(transient.to_model()).properties[0].query.time == 4
 
 
 def test_pipe_expressions_and_capacities(load):
@@ -121,7 +122,7 @@ def test_pipe_expressions_and_capacities(load):
         ),
         ("Default,1<", "Default,floor(#(P0@Default)/2),Red,0<"),
     )
-    fail, _, mend = net.to_model()._events
+    fail, _, mend = data_of(net.to_model()).events
     assert ex.evaluate(mend.weight, {"Up": 3, "M": 1}) == 4.5
     assert ex.evaluate(dict(fail.participants[0][0].updates)["Up"], {"Up": 5}) == 3
     assert str(net["P2"]) == "M"

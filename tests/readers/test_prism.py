@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import raresim as rs
 from raresim._model import expressions as ex
+from raresim._model.model import data_of
 from raresim._readers.properties.parser import parse_expression, parse_query
 from support import ROOT
 
@@ -28,7 +29,7 @@ def load(tmp_path):
 def moves(model, **state):
     """The total weight towards each next state, by multiplying the participants out."""
     found = {}
-    for event in model._events:
+    for event in data_of(model).events:
         partial = [(1.0, {})]
         for participant in event.participants:
             partial = [
@@ -47,14 +48,16 @@ def moves(model, **state):
 
 
 def outline(model):
-    variables = [(v.name, v.low, v.high, v.init, v.module) for v in model._variables.values()]
+    variables = [
+        (v.name, v.low, v.high, v.init, v.module) for v in data_of(model).variables.values()
+    ]
     branches = [
         (event.name, str(b.guard), str(b.weight), str(b.updates))
-        for event in model._events
+        for event in data_of(model).events
         for participant in event.participants
         for b in participant
     ]
-    return variables, branches, str(model._labels)
+    return variables, branches, str(data_of(model).labels)
 
 
 @pytest.mark.parametrize(
@@ -101,7 +104,7 @@ def outline(model):
     ],
 )
 def test_expressions(text, value):
-    result = ex.evaluate(parse_expression(text, rs.Model()))
+    result = ex.evaluate(parse_expression(text, data_of(rs.Model())))
     assert (result, type(result)) == (value, type(value))
 
 
@@ -115,14 +118,14 @@ def test_synchronised_rates_multiply_and_are_not_multiplied_out(load):
         module b  y : bool;
           [go] !y -> 10 : (y'=true);
         endmodule""")
-    assert [(e.name, list(map(len, e.participants))) for e in model._events] == [
+    assert [(e.name, list(map(len, e.participants))) for e in data_of(model).events] == [
         ("go", [3, 1]),
         ("a.3", [1]),
     ]
     assert moves(model, x=0, y=False) == {(1, 1): 20, (2, 1): 30, (0, 1): 50, (2, 0): 1}
     assert moves(model, x=1, y=True) == {}
-    assert model._events[1].place[1:3] == (5, 11)
-    assert model._variables["y"].module == "b"
+    assert data_of(model).events[1].place[1:3] == (5, 11)
+    assert data_of(model).variables["y"].module == "b"
 
 
 def test_formulas_are_written_out_before_renaming(load):
@@ -137,7 +140,7 @@ def test_formulas_are_written_out_before_renaming(load):
         endmodule""")
     assert moves(model, g=4, x=1, y=2) == {(4, 2, 2): 3, (0, 1, 2): 4}
     assert moves(model, g=4, x=2, y=1) == {(4, 2, 2): 6, (0, 2, 1): 4}
-    assert [event.name for event in model._events] == ["rise", "b.2", "up", "a.2"]
+    assert [event.name for event in data_of(model).events] == ["rise", "b.2", "up", "a.2"]
     assert ex.evaluate(model["gap"], {"x": 5, "y": 1}) == 4
 
 
@@ -164,10 +167,10 @@ REWARDED = """
 )
 def test_transition_rewards_become_their_expected_rate(load, kind, in_start):
     model = load(kind + REWARDED)
-    earned = parse_query('R{"r"}=? [ S ]', model).condition
+    earned = parse_query('R{"r"}=? [ S ]', data_of(model)).condition
     assert [ex.evaluate(earned, {"x": x}) for x in range(3)] == pytest.approx([in_start, 6010, 10])
-    assert ex.evaluate(parse_query("R=? [ I=1 ]", model).condition, {"x": 0}) == 11
-    assert ex.evaluate(parse_query("R{2}=? [ C<=1 ]", model).condition) == 7
+    assert ex.evaluate(parse_query("R=? [ I=1 ]", data_of(model)).condition, {"x": 0}) == 11
+    assert ex.evaluate(parse_query("R{2}=? [ C<=1 ]", data_of(model)).condition) == 7
 
 
 def test_a_dtmc_chooses_evenly_among_overlapping_commands(load):
@@ -181,7 +184,7 @@ def test_a_dtmc_chooses_evenly_among_overlapping_commands(load):
 def test_built_in_labels(load):
     model = load("ctmc module m x : [0..3] init 1; b : bool; [] x<3 -> 2-x : (x'=x+1); endmodule")
     for name, holds in (("init", [1]), ("deadlock", [2, 3])):
-        label = parse_expression(f'"{name}"', model)
+        label = parse_expression(f'"{name}"', data_of(model))
         assert [x for x in range(4) if ex.evaluate(label, {"x": x, "b": False})] == holds
 
 
@@ -191,7 +194,7 @@ def test_an_init_block_for_one_state_and_a_plain_system_block(load):
         module z  n : int;  endmodule
         init 2=x & b & !c & n=-4 & x>n endinit
         system z || a endsystem""")
-    assert [v.init for v in model._variables.values()] == [2, 1, 0, -4]
+    assert [v.init for v in data_of(model).variables.values()] == [2, 1, 0, -4]
     assert model.time == "discrete"
 
 
@@ -375,9 +378,11 @@ def test_large_input_below_the_limits_is_ordinary(load):
     model = load(f"{COUNTER}{chain} formula deep = {'(' * 990}x{')' * 990};")
     assert ex.evaluate(model["c0"]) == 2000
     goal = " | ".join(f"x={i + 2}" for i in range(5000))
-    query = pickle.loads(pickle.dumps(parse_query(f"P=? [ F {goal} ]", model)))
+    query = pickle.loads(pickle.dumps(parse_query(f"P=? [ F {goal} ]", data_of(model))))
     assert [ex.evaluate(query.goal, {"x": x}) for x in (1, 2)] == [False, True]
-    assert ex.evaluate(parse_expression("x - 1 + " * 2500 + "deep", model), {"x": 3}) == 5003
+    assert (
+        ex.evaluate(parse_expression("x - 1 + " * 2500 + "deep", data_of(model)), {"x": 3}) == 5003
+    )
 
 
 def test_a_model_pickles():

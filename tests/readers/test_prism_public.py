@@ -4,13 +4,16 @@ import pytest
 import raresim as rs
 from public_models import SIX_DIGITS, benchmark_rows, expected_value, suites
 from raresim._model import expressions as ex
+from raresim._model.model import data_of
 from raresim._readers.properties.parser import parse_expression
 
 
 def answer(model, known):
     if "plain expressions" in str(getattr(known.query, "message", "")):
-        start = {v.name: bool(v.init) if v.is_bool else v.init for v in model._variables.values()}
-        return ex.evaluate(parse_expression(known.text, model), start)
+        start = {
+            v.name: bool(v.init) if v.is_bool else v.init for v in data_of(model).variables.values()
+        }
+        return ex.evaluate(parse_expression(known.text, data_of(model)), start)
     if isinstance(known.query, Exception):
         raise known.query
     return rs.estimate(model, known.query, method="exact").value
@@ -46,6 +49,6 @@ def test_small_reference_rows(row):
 @pytest.mark.parametrize("row", {r.path: r for r in benchmark_rows(1e99)}.values(), ids=str)
 def test_the_largest_instance_of_each_model_loads(row):
     model = row.load()
-    kinds = {type(known.query) for known in model._properties}
+    kinds = {type(known.query) for known in data_of(model).properties}
     assert kinds <= {rs.Reach, rs.At, rs.SteadyState, rs.TimeIn, rs.MeanTimeTo, rs.UnsupportedError}
-    assert row.name in [known.name for known in model._properties]
+    assert row.name in [known.name for known in data_of(model).properties]

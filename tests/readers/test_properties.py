@@ -5,6 +5,7 @@ import pickle
 import pytest
 import raresim as rs
 from raresim._model import expressions as ex
+from raresim._model.model import data_of
 from raresim._readers.properties.parser import parse_expression, parse_query
 
 
@@ -14,7 +15,7 @@ def queue(time="continuous"):
     model.label("full", x == 9)
     model.reward("length", x)
     model.reward("square", x * x)
-    model._definitions["T"] = ex.lift(4)
+    data_of(model).definitions["T"] = ex.lift(4)
     return model
 
 
@@ -48,16 +49,16 @@ def queue(time="continuous"):
     ],
 )
 def test_spellings(text, expected):
-    assert repr(parse_query(text, queue())) == expected
+    assert repr(parse_query(text, data_of(queue()))) == expected
 
 
 def test_bounds_count_steps_in_discrete_time():
     model = queue("discrete")
-    assert parse_query("P=? [ F<=1 x=9 ]", model).within == 1
-    assert parse_query("P=? [ F<3 x=9 ]", model).within == 2
-    assert parse_query("P=? [ X x=9 ]", model).time == 1
+    assert parse_query("P=? [ F<=1 x=9 ]", data_of(model)).within == 1
+    assert parse_query("P=? [ F<3 x=9 ]", data_of(model)).within == 2
+    assert parse_query("P=? [ X x=9 ]", data_of(model)).time == 1
     with pytest.raises(rs.InputError, match="counts steps"):
-        parse_query("P=? [ F<=1.5 x=9 ]", model)
+        parse_query("P=? [ F<=1.5 x=9 ]", data_of(model))
 
 
 @pytest.mark.parametrize(
@@ -89,7 +90,7 @@ def test_bounds_count_steps_in_discrete_time():
 )
 def test_what_is_lacking_is_refused_by_name(text, feature):
     with pytest.raises(rs.UnsupportedError, match=feature):
-        parse_query(text, queue())
+        parse_query(text, data_of(queue()))
 
 
 @pytest.mark.parametrize(
@@ -112,7 +113,7 @@ def test_what_is_lacking_is_refused_by_name(text, feature):
 )
 def test_a_bad_query_is_told_where_and_why(text, message):
     with pytest.raises(rs.InputError, match=message) as caught:
-        parse_query(text.replace("§", ""), queue())
+        parse_query(text.replace("§", ""), data_of(queue()))
     assert type(caught.value) is rs.InputError
     assert caught.value.place.column == text.index("§") + 1
 
@@ -124,10 +125,15 @@ def test_names_from_other_kinds_of_model():
         model.variable(name, 0, 99)
     state = {name: i + 1 for i, name in enumerate(names)}
     texts = ["pump.up", "a[0]", "a[pump.up]", "cell[2].load", "Größe", '"two words"', "F", "#P"]
-    assert [ex.evaluate(parse_expression(text, model), state) for text in texts] == [*range(1, 9)]
-    assert repr(parse_query("P=? [ F>0 U U>1 ]", model)) == "Reach(goal=1 < U, unless=!(0 < F))"
-    assert repr(parse_query("P=? [ F F>1 ]", model)) == "Reach(goal=1 < F)"
-    assert repr(parse_query("P=? [ F<=2 P>1 ]", model)) == "Reach(goal=1 < P, within=2.0)"
+    assert [ex.evaluate(parse_expression(text, data_of(model)), state) for text in texts] == [
+        *range(1, 9)
+    ]
+    assert (
+        repr(parse_query("P=? [ F>0 U U>1 ]", data_of(model)))
+        == "Reach(goal=1 < U, unless=!(0 < F))"
+    )
+    assert repr(parse_query("P=? [ F F>1 ]", data_of(model))) == "Reach(goal=1 < F)"
+    assert repr(parse_query("P=? [ F<=2 P>1 ]", data_of(model))) == "Reach(goal=1 < P, within=2.0)"
 
 
 PROPERTIES = """// One fault spoils one property.
@@ -150,7 +156,7 @@ def test_a_property_file(tmp_path):
     (tmp_path / "m.csl").write_text(PROPERTIES, encoding="utf-16")
     model = rs.load(tmp_path / "m.sm", {"n": 5, "T": 2}, properties=tmp_path / "m.csl")
     model = pickle.loads(pickle.dumps(model))
-    soon, ltl, steady, unset, odd, broken, last = model._properties
+    soon, ltl, steady, unset, odd, broken, last = data_of(model).properties
     assert (soon.name, soon.text) == ("soon", 'P=? [ F<=T "high" ]')
     assert repr(soon.query) == "Reach(goal=4 <= x, within=2.0)"
     assert isinstance(ltl.query, rs.UnsupportedError)
@@ -160,10 +166,10 @@ def test_a_property_file(tmp_path):
     assert "unset has no value" in str(odd.query)
     assert broken.query.place[1:3] == (10, 14)
     assert repr(last.query) == "MeanTimeTo(goal=x = 5)"
-    assert parse_query("soon", model) is soon.query
-    assert parse_query('P=? [ F<=2*T "high" ]', model).within == 4
+    assert parse_query("soon", data_of(model)) is soon.query
+    assert parse_query('P=? [ F<=2*T "high" ]', data_of(model)).within == 4
     with pytest.raises(rs.InputError, match="did you mean 'soon'"):
-        parse_query("son", model)
+        parse_query("son", data_of(model))
     with pytest.raises(rs.InputError, match="no constant named 't'; did you mean 'T'"):
         rs.load(tmp_path / "m.sm", {"n": 5, "t": 2}, properties=tmp_path / "m.csl")
 
@@ -171,7 +177,7 @@ def test_a_property_file(tmp_path):
 def test_properties_cannot_share_a_name_or_refer_to_each_other(tmp_path):
     (tmp_path / "m.sm").write_text("ctmc module m x : bool; endmodule")
     (tmp_path / "m.csl").write_text('"a": 1 - "b";\nP=? [ F "b" ];\n"b": P=? [ F x ];')
-    first, second, _ = rs.load(tmp_path / "m.sm", properties=tmp_path / "m.csl")._properties
+    first, second, _ = data_of(rs.load(tmp_path / "m.sm", properties=tmp_path / "m.csl")).properties
     assert all("references to other properties" in str(p.query) for p in (first, second))
     (tmp_path / "m.csl").write_text('"a": S=? [ x ];\n"a": S=? [ !x ];')
     with pytest.raises(rs.InputError, match='2:1: there are two properties named "a"'):

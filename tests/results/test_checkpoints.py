@@ -14,6 +14,8 @@ import pytest
 import raresim as rs
 from raresim._cli import main
 from raresim._methods.crude import Crude
+from raresim._methods.splitting.tuning import TUNING
+from raresim._planning.compiled_query import once_per_query
 from raresim._results import checkpoint
 from support import ROOT, assert_agrees, example, queue
 
@@ -63,17 +65,22 @@ def test_a_network_resumes_with_the_seed_that_it_drew(monkeypatch, file):
     assert calls > 1 and result == rs.estimate(network, query, rng=result.seed, **options)
 
 
+@once_per_query
+def remembered(query):
+    return []
+
+
 @dataclass(frozen=True)
 class Fickle(Crude):
     """Runs a pilot in every review, remembers them all, and changes its plan in the second."""
 
     def _plan(self, question, run):
-        question.cached("pilots", list).append(run.new_stream())
+        remembered(question).append(run.new_key()[1])
         return super()._plan(question, run)
 
     def _repair(self, question, plan, tally, run):
-        sampler = self._sampler(question, plan.strands[0].settings, run)
-        pilots = question.cached("pilots", list)
+        sampler = self._sampler(question, plan.streams[0], run)
+        pilots = remembered(question)
         pilots.append(run.pilot(sampler, events=5000 * len(pilots)).hits)
         return replace(plan, details={"pilots": list(pilots)}) if len(pilots) in (3, 5) else None
 
@@ -89,7 +96,7 @@ def test_a_plan_that_explodes_is_repaired_alike(monkeypatch, file):
     model, q = queue(30, init=1)
     method = rs.Restart(importance=q, thresholds=range(2, 30), splitting=1)
     arguments, options = (model, rs.Reach(q == 30, unless=q == 0)), {"method": method, "rng": 1}
-    monkeypatch.setattr("raresim._methods.splitting.restart._STARVED_EVENTS", 200_000)
+    monkeypatch.setitem(vars(TUNING), "starved_events", 200_000)
     result, _ = in_pieces(monkeypatch, *arguments, file, batches=17, rtol=0.2, **options)
     assert result.details["replanned"] and result == rs.estimate(*arguments, rtol=0.2, **options)
 

@@ -13,10 +13,10 @@ pytestmark = pytest.mark.parametrize("name", RUNS)
 
 
 def assert_holds(new, old):
-    """Later releases may add keys, but must keep each value that they were given."""
+    """Later releases may add keys, but must keep each value but null."""
     if isinstance(old, dict):
         for key, value in old.items():
-            assert_holds(new[key], value)
+            assert_holds(new.get(key), value)
     elif isinstance(old, list):
         for pair in zip(new, old, strict=True):
             assert_holds(*pair)

@@ -6,6 +6,7 @@ import json
 import pytest
 import raresim as rs
 from raresim._cli import main
+from raresim._model.model import data_of
 from support import ROOT
 
 EXAMPLES = ROOT / "examples"
@@ -27,7 +28,7 @@ def exact(model, query):
 
 def assert_same(again, model, queries, type):
     back = again(model, *queries, type=type)
-    for query, known in zip(queries, back._properties, strict=True):
+    for query, known in zip(queries, data_of(back).properties, strict=True):
         expected = exact(model, query)
         assert expected > 0 and exact(back, known.query) == pytest.approx(expected, rel=1e-9)
         assert exact(back, query) == pytest.approx(expected, rel=1e-9)
@@ -51,7 +52,7 @@ def test_prism_models(tmp_path, again, kind, weights):
     queries = ['S=? [ "x" ]', "P=? [ !y U<=4 room=1 ]", "P=? [ F[3,3] y ]", "T=? [ F x=2 ]"]
     queries += [f'R{{"x"}}=? [ {what} ]' for what in ("S", "C<=5", "I=2", "F y")]
     back = assert_same(again, rs.load(tmp_path / "m.prism"), queries, kind)
-    assert [v.module for v in back._variables.values()] == ["a", "b"]
+    assert [v.module for v in data_of(back).variables.values()] == ["a", "b"]
 
 
 def test_immediate_events_with_weights_and_priorities(again):
@@ -65,7 +66,7 @@ def test_immediate_events_with_weights_and_priorities(again):
     model.immediate("first", when=y & (x == 3), update={y: False}, priority=2)
     queries = [rs.SteadyState(x == 4), rs.MeanTimeTo(x == 4), rs.At(x, 1), rs.TimeIn(x > 1, 2)]
     back = assert_same(again, model, queries, "ma")
-    assert [event.name for event in back._events if event.group == "failures"] == ["up"]
+    assert [event.name for event in data_of(back).events if event.group == "failures"] == ["up"]
 
 
 def test_a_petri_net(again):
@@ -97,8 +98,10 @@ def test_laws(again, law):
     model.event("arrive", rate=1, when=q < 5, update={q: q + 1})
     model.event("serve", delay=law, when=q > 0, update={q: q - 1})
     back = again(model, type="sta")
-    assert back._events[1].clock.law == law
-    assert list(back._variables) == ["q"] and not any(event.resets for event in back._events)
+    assert data_of(back).events[1].clock.law == law
+    assert list(data_of(back).variables) == ["q"] and not any(
+        event.resets for event in data_of(back).events
+    )
 
 
 def test_clocks_with_interruptions_branches_and_immediate_events(again):
@@ -134,7 +137,7 @@ def test_shared_expressions_are_written_once(tmp_path):
     model.event("go", rate=rate, update={x: 1})
     rs.save(model, tmp_path / "m.jani")
     assert (tmp_path / "m.jani").stat().st_size < 20_000
-    assert rs.load(tmp_path / "m.jani")._events[0].participants[0][0].weight._size > 2**18
+    assert data_of(rs.load(tmp_path / "m.jani")).events[0].participants[0][0].weight._size > 2**18
 
 
 @pytest.mark.parametrize(

@@ -15,8 +15,8 @@ from typing import Any
 from raresim._errors import InputError
 from raresim._model import expressions as ex
 from raresim._model.arithmetic import compute
+from raresim._model.data import Variable
 from raresim._model.expressions import Expr
-from raresim._model.model import Variable
 
 Interval = tuple[float, float]
 Box = dict[str, Interval]
@@ -33,10 +33,10 @@ def literals(condition: Expr) -> Iterator[tuple[Expr, bool]]:
     stack = [(condition, True)]
     while stack:
         node, truth = stack.pop()
-        if node._op == "not":
-            stack.append((node._args[0], not truth))
-        elif node._op == ("and" if truth else "or"):
-            stack.extend((arg, truth) for arg in reversed(node._args))
+        if ex.op(node) == "not":
+            stack.append((ex.operands(node)[0], not truth))
+        elif ex.op(node) == ("and" if truth else "or"):
+            stack.extend((arg, truth) for arg in reversed(ex.operands(node)))
         else:
             yield node, truth
 
@@ -71,7 +71,12 @@ class Prover:
         if id(expr) not in self._keyed:
             self._alive.append(expr)
             for node in ex.postorder([expr], self._keyed):
-                shape = (node._op, node.type, node._value, *(self._keys[id(a)] for a in node._args))
+                shape = (
+                    ex.op(node),
+                    node.type,
+                    ex.leaf(node),
+                    *(self._keys[id(a)] for a in ex.operands(node)),
+                )
                 self._keys[id(node)] = self._shapes.setdefault(shape, len(self._shapes))
         return self._keys[id(expr)]
 
@@ -86,7 +91,7 @@ class Prover:
     def _box(self, parts: Iterable[tuple[Expr, bool]]) -> Box | None:
         box: Box = {}
         for node, truth in parts:
-            if node._op == "const" and node._value != truth:
+            if ex.op(node) == "const" and ex.leaf(node) != truth:
                 return None
             if bound := self._bound(node, truth):
                 name, (low, high) = bound
@@ -107,7 +112,7 @@ class Prover:
             if facts.setdefault(self.key(node), truth) != truth:
                 return False
         first = self._box(parts)
-        if first is None or whole._size > self._steps:
+        if first is None or ex.size(whole) > self._steps:
             return first is not None
         nodes = list(ex.postorder(node for node, _ in parts))
         boxes = [first]
@@ -130,9 +135,9 @@ class Prover:
         """False only if no state satisfies those conditions `now`, and `then` once updated."""
         if not self.possible(*now):
             return False
-        if then._size > self._steps:
+        if ex.size(then) > self._steps:
             return True
-        self._steps -= then._size
+        self._steps -= ex.size(then)
         return self.possible(*now, ex.substitute(then, updates))
 
     def union(self, conditions: Sequence[Expr]) -> Expr:
@@ -141,7 +146,7 @@ class Prover:
         others = []
         for condition in conditions:
             bounds = [
-                self._bound(*part) if part[0]._op != "eq" or part[1] else None
+                self._bound(*part) if ex.op(part[0]) != "eq" or part[1] else None
                 for part in literals(condition)
             ]
             box = self.box(condition)
@@ -170,17 +175,17 @@ class Prover:
 
     def _bound(self, node: Expr, truth: bool) -> tuple[str, Interval] | None:
         """What a literal says about one variable, if it is as plain as `x < 3`."""
-        if node._op == "var":
-            return node._value, _TRUE if truth else _FALSE
-        if node._op not in ("eq", "lt", "le"):
+        if ex.op(node) == "var":
+            return ex.leaf(node), _TRUE if truth else _FALSE
+        if ex.op(node) not in ("eq", "lt", "le"):
             return None
-        is_swapped = node._args[0]._op == "const"
-        variable, constant = node._args[::-1] if is_swapped else node._args
-        if variable._op != "var" or constant._op != "const":
+        is_swapped = ex.op(ex.operands(node)[0]) == "const"
+        variable, constant = ex.operands(node)[::-1] if is_swapped else ex.operands(node)
+        if ex.op(variable) != "var" or ex.op(constant) != "const":
             return None
-        name, value = variable._value, int(constant._value)
-        if node._op != "eq":
-            is_strict = (node._op == "lt") == truth
+        name, value = ex.leaf(variable), int(ex.leaf(constant))
+        if ex.op(node) != "eq":
+            is_strict = (ex.op(node) == "lt") == truth
             is_upper = is_swapped != truth
             return name, (-math.inf, value - is_strict) if is_upper else (
                 value + is_strict,
@@ -198,10 +203,10 @@ class Prover:
         found: dict[int, Interval] = {}
         trusted: dict[int, Interval] = {}
         for node in nodes:
-            if node._op == "var":
-                value = box.get(node._value) or self._range(node._value)
+            if ex.op(node) == "var":
+                value = box.get(ex.leaf(node)) or self._range(ex.leaf(node))
             else:
-                value = _interval(node, [trusted[id(arg)] for arg in node._args])
+                value = _interval(node, [trusted[id(arg)] for arg in ex.operands(node)])
             found[id(node)] = value
             fact = facts.get(self._keys[id(node)])
             if fact is not None:
@@ -219,10 +224,10 @@ def _open_variable(roots: Iterable[Expr], values: Mapping[int, Interval]) -> str
         node = stack.pop()
         low, high = values[id(node)]
         if low != high and id(node) not in seen:
-            if node._op == "var":
-                return str(node._value)
+            if ex.op(node) == "var":
+                return str(ex.leaf(node))
             seen.add(id(node))
-            stack.extend(reversed(node._args))
+            stack.extend(reversed(ex.operands(node)))
     return None
 
 
@@ -241,10 +246,10 @@ class Evaluator:
         self.steps += len(nodes)
         values: dict[int, Interval] = {}
         for node in nodes:
-            if node._op == "var":
-                values[id(node)] = state[node._value], state[node._value]
+            if ex.op(node) == "var":
+                values[id(node)] = state[ex.leaf(node)], state[ex.leaf(node)]
             else:
-                values[id(node)] = _interval(node, [values[id(arg)] for arg in node._args])
+                values[id(node)] = _interval(node, [values[id(arg)] for arg in ex.operands(node)])
         low, high = values[id(expr)]
         return low if low == high else None
 
@@ -267,9 +272,9 @@ class Evaluator:
 
 def _interval(node: Expr, args: list[Interval]) -> Interval:
     """The values that an operator can take on operands in those intervals."""
-    match node._op:
+    match ex.op(node):
         case "const":
-            return (node._value, node._value) if node._value == node._value else _ANY
+            return (ex.leaf(node), ex.leaf(node)) if ex.leaf(node) == ex.leaf(node) else _ANY
         case "not":
             return 1 - args[0][1], 1 - args[0][0]
         case "and" | "min":
@@ -290,17 +295,17 @@ def _interval(node: Expr, args: list[Interval]) -> Interval:
                 return args[1] if args[0][0] else args[2]
             return min(args[1][0], args[2][0]), max(args[1][1], args[2][1])
     unknown = _EITHER if node.type == "bool" else _ANY
-    if node._op == "pick":
+    if ex.op(node) == "pick":
         index, last = args[0]
         return args[1 + int(index)] if 0 <= index == last < len(args) - 1 else unknown
     if all(low == high for low, high in args):
         try:
-            value = compute(node._op, [low for low, _ in args])
+            value = compute(ex.op(node), [low for low, _ in args])
         except InputError:
             return unknown
         return (value, value) if value == value else unknown
-    if node.type == "int" and node._op == "add":
+    if node.type == "int" and ex.op(node) == "add":
         return sum(a[0] for a in args), sum(a[1] for a in args)
-    if node.type == "int" and node._op == "sub":
+    if node.type == "int" and ex.op(node) == "sub":
         return args[0][0] - args[1][1], args[0][1] - args[1][0]
     return unknown

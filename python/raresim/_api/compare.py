@@ -14,7 +14,7 @@ from raresim._engine.plan import Method
 from raresim._errors import InputError, LimitError, RaresimWarning, UnsupportedError
 from raresim._methods.problem import method_named
 from raresim._model.queries import Query
-from raresim._results.estimate import Estimate, Interrupted
+from raresim._results.estimate import Estimate, Interrupted, basis_of
 from raresim._util import validate
 from raresim._util.files import FilePath
 from raresim._util.tables import as_html, as_text
@@ -96,22 +96,18 @@ class Comparison:
     def _crude_cost(self) -> float | None:
         """Measured if crude sampling met the event, and else projected from its pace."""
         crude = next((result for result in self._estimates if result.method == "crude"), None)
-        if crude is None or crude._sampling is None or not crude.samples:
+        if crude is None or (state := basis_of(crude).state) is None or not crude.samples:
             return None
         if _cost(crude) < math.inf:
             return _cost(crude)
         known = [result.value for result in self._estimates if result.converged and result.value]
-        if not known or not crude._sampling.plan.binomial:
+        if not known or not state.plan.binomial:
             return None
         return crude.seconds / crude.samples / max(known)
 
 
 def compare(
-    model: Any,
-    query: Query | str,
-    *,
-    methods: Iterable[Method | str] | None = None,
-    **options: Any,
+    model: Any, query: Query | str, *, methods: Iterable[Method | str] | None = None, **options: Any
 ) -> Comparison:
     """Answer the query by each of `methods`, or by every method that fits.
 
@@ -120,7 +116,7 @@ def compare(
     """
     comparison = compare_quietly(model, query, methods, options)
     for first, second in comparison.disagreements:
-        message = f"{first} and {second} disagree; the lower has probably missed a way to fail"
+        message = f"{first} and {second} disagree; the lower has probably missed a failure mode"
         warnings.warn(message, RaresimWarning, stacklevel=2)
     return comparison
 

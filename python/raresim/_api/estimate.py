@@ -66,9 +66,7 @@ def estimate_quietly(model: Any, query: Query | str, **options: Any) -> Estimate
 
 
 def problem_of(model: Any, query: Query | str) -> Problem:
-    if isinstance(model, Model):  # another thread may add to it while the run lasts
-        return ModelProblem(model._copy(), query)
-    if isinstance(model, Builder):
+    if isinstance(model, Model | Builder):
         return ModelProblem(model, query)
     if isinstance(model, Network):
         from raresim._networks.problem import NetworkProblem

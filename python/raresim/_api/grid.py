@@ -12,7 +12,8 @@ from raresim._api.estimate import problem_of
 from raresim._api.job import Job
 from raresim._api.options import Options
 from raresim._errors import InputError, LimitError, RaresimError
-from raresim._model.model import Builder, Model, Property
+from raresim._model.data import ModelData, Property
+from raresim._model.model import Builder, Model, data_of
 from raresim._model.queries import Query
 from raresim._readers.load import load
 from raresim._results.checkpoint import CheckpointError, opened
@@ -47,22 +48,25 @@ class Point:
     estimate: Estimate | None
     error: str | None
 
-    def _fields(self) -> dict[str, Any]:
-        """The estimate's fields, which are None after an error, with `constants` and `error`."""
-        failed = {"query": self.query, "converged": False, "warnings": []}
-        fields = self.estimate.to_dict() if self.estimate else dict.fromkeys(COLUMNS) | failed
-        name = {} if self.name is None else {"name": self.name}
-        return {"constants": self.constants} | fields | name | {"error": self.error}
 
-    def _row(self) -> dict[str, Any]:
-        """Flat, for a table. A constant that is named like another column gets a prefix."""
-        fields = self._fields()
-        fields["warnings"] = "; ".join(fields["warnings"])
-        constants = {"const_" * (k in COLUMNS) + k: value for k, value in self.constants.items()}
-        return constants | {column: fields[column] for column in COLUMNS}
+def point_fields(point: Point) -> dict[str, Any]:
+    """The estimate's fields, which are None after an error, with `constants` and `error`."""
+    failed = {"query": point.query, "converged": False, "warnings": []}
+    fields = point.estimate.to_dict() if point.estimate else dict.fromkeys(COLUMNS) | failed
+    name = {} if point.name is None else {"name": point.name}
+    return {"constants": point.constants} | fields | name | {"error": point.error}
 
-    def _label(self, names: Iterable[str]) -> str:
-        return ", ".join(f"{name}={spelled(self.constants[name])}" for name in names)
+
+def point_row(point: Point) -> dict[str, Any]:
+    """Flat, for a table. A constant that is named like another column gets a prefix."""
+    fields = point_fields(point)
+    fields["warnings"] = "; ".join(fields["warnings"])
+    constants = {"const_" * (k in COLUMNS) + k: value for k, value in point.constants.items()}
+    return constants | {column: fields[column] for column in COLUMNS}
+
+
+def point_label(point: Point, names: Iterable[str]) -> str:
+    return ", ".join(f"{name}={spelled(point.constants[name])}" for name in names)
 
 
 def file_builder(path: FilePath, properties: FilePath | None, net: str | None) -> Build:
@@ -88,21 +92,21 @@ def _posed(built: Any, asked: list[Query | str]) -> tuple[Any, list[Property]]:
         if asked:
             raise InputError("there is a query from the function, and another from the call")
         built, asked = built[0], _listed(built[1])
-    plain = built.to_model() if isinstance(built, Builder) else built
-    questions = [question_of(query, plain) for query in asked] or getattr(plain, "_properties", [])
+    plain = data_of(built) if isinstance(built, Model | Builder) else None
+    questions = [question_of(query, plain) for query in asked] or (plain and plain.properties)
     if not questions:
         raise InputError("there are no properties to run; give a query")
     return built, questions
 
 
-def question_of(query: Query | str, model: object) -> Property:
+def question_of(query: Query | str, model: ModelData | None) -> Property:
     """The model's property of that name, or else the query; with its error, if it has one."""
     from raresim._readers.properties.parser import parse_query, property_named
 
     if isinstance(query, Query):
         return Property(repr(query), query)
     question = Property(query.strip(), InputError("only a model can answer a query given as text"))
-    if not isinstance(model, Model):
+    if model is None:
         return question
     try:
         return property_named(query, model) or replace(question, query=parse_query(query, model))

@@ -20,9 +20,9 @@ from raresim._engine.planner import Planner
 from raresim._engine.rounds import LocalRunner, Runner
 from raresim._engine.stopping import is_precise
 from raresim._errors import Stopped
-from raresim._model.expressions import Expr
+from raresim._model.expressions import Expr, to_table
 from raresim._results.checkpoint import Checkpoint
-from raresim._results.estimate import Estimate, Interrupted
+from raresim._results.estimate import Basis, Estimate, Interrupted, basis_of
 from raresim._util.dataclass_json import dumps
 
 _log = logging.getLogger("raresim")
@@ -43,8 +43,8 @@ class Job:
         saved = checkpoint and checkpoint.resume(slot, self._question, self._recipe, options.seed)
         run.seed = saved.seed if saved else seed_from(options.seed)
         self._earlier_seconds = saved.seconds if saved else 0.0
-        self._sampling = saved._sampling if saved else None
-        self._first_state = dumps(self._sampling)
+        self._state = basis_of(saved).state if saved else None
+        self._first_state = dumps(self._state)
 
     def finish(self) -> Estimate:
         """Work until a limit is met. The result's warnings are left for the caller to show."""
@@ -70,24 +70,24 @@ class Job:
                 self._checkpoint.put(self._slot, self._result(warning="the run had not ended"))
             show()
 
-        if self._sampling is None:
-            self._sampling = planner.first()
-            _log.info("%s: planned by %s", text, self._sampling.plan.method)
+        if self._state is None:
+            self._state = planner.first()
+            _log.info("%s: planned by %s", text, self._state.plan.method)
         else:
             _log.info("%s: going on from the checkpoint", text)
             # A method's report may use what it built for sampling, even if no sample is due here.
-            for stream in self._sampling.plan.strands[:1]:
+            for stream in self._state.plan.streams[:1]:
                 self._problem.sampler(stream, self._run)
         # Each step replaces the state whole, so that an interrupt always finds it fit to save.
         with closing(self._runner()) as runner:
-            while self._sampling.plan.strands:
-                self._sampling.finish_round(goal, runner, notify)
-                self._sampling = planner.reviewed(self._sampling)
-                if not self._sampling.batches:
-                    _log.info("%s: planned anew by %s", text, self._sampling.plan.method)
-                elif following := self._sampling.next_round(goal):
+            while self._state.plan.streams:
+                self._state.finish_round(goal, runner, notify)
+                self._state = planner.reviewed(self._state)
+                if not self._state.batches:
+                    _log.info("%s: planned anew by %s", text, self._state.plan.method)
+                elif following := self._state.next_round(goal):
                     _log.debug("%s: going on to %s samples", text, following.targets)
-                    self._sampling = following
+                    self._state = following
                 else:
                     return
 
@@ -100,21 +100,21 @@ class Job:
 
     def _last_result(self, warning: str | None) -> Estimate:
         result = self._result(final=True, warning=warning)
-        if self._checkpoint and dumps(self._sampling) != self._first_state:
+        if self._checkpoint and dumps(self._state) != self._first_state:
             self._checkpoint.put(self._slot, result)
         _log.info("%s: %r", result.query, result)
         return result
 
     def _result(self, *, final: bool = False, warning: str | None = None) -> Estimate:
-        sampling, goal = self._sampling and self._sampling.copy(), self._options.goal
+        state, goal = self._state and self._state.copy(), self._options.goal
         notes = [] if warning is None else [warning]
         asides: list[str] = []
-        if sampling is None:
+        if state is None:
             summary = Summary(0.0, math.nan, math.inf, ceiling=self._problem.ceiling)
             notes.append("the run stopped while the method was still preparing. Give it more time")
             method, reason, details, tallies = self._options.method.name, "", {}, []
         else:
-            plan, tallies = sampling.plan, sampling.tallies
+            plan, tallies = state.plan, state.tallies
             summary = summarise(plan, tallies)
             notes += [*plan.warnings, *convergence_warnings(plan, tallies)]
             if goal.rtol is not None and not notes and not is_precise(plan, tallies, goal):
@@ -135,16 +135,13 @@ class Job:
             method=method,
             reason=reason,
             samples=tallies[0].samples if tallies else 0,
-            events=(sampling or self._run).pilot_events + sum(tally.events for tally in tallies),
+            events=(state or self._run).pilot_events + sum(tally.events for tally in tallies),
             seconds=self._earlier_seconds + self._run.seconds,
             seed=self._run.seed,
             converged=not notes,
             warnings=(*notes, *asides),
             details=details,
-            _summary=summary,
-            _question=self._question,
-            _recipe=self._recipe,
-            _sampling=sampling,
+            _basis=Basis(summary, self._question, self._recipe, state),
         )
 
 
@@ -159,9 +156,9 @@ def _recipe(method: Method) -> str:
 def _described(value: Any) -> Any:
     """An option as data that is the same in every process."""
     if isinstance(value, Expr):
-        return value.__reduce__()[1]
+        return (to_table(value),)
     if isinstance(value, Estimate):
-        return value._question, value.seed, value.value
+        return basis_of(value).question, value.seed, value.value
     if is_dataclass(value):
         return {field.name: _described(getattr(value, field.name)) for field in fields(value)}
     if isinstance(value, Mapping):

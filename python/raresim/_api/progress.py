@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 from raresim._engine.context import RunContext
 from raresim._engine.stopping import Goal
-from raresim._results.estimate import Estimate
+from raresim._results.estimate import Estimate, basis_of
 
 _REFRESH_SECONDS = 0.1
 
@@ -63,14 +63,14 @@ def _throttled(show: Callable[[], object]) -> Callable[[], None]:
 
 def _share_done(result: Estimate, goal: Goal, run: RunContext) -> float:
     """How near the nearest limit is."""
-    width = result._summary.relative_half_width(goal.level)
+    width = basis_of(result).summary.relative_half_width(goal.level)
     by_precision = (goal.rtol / width) ** 2 if goal.rtol and width else 0.0
     by_samples = result.samples / goal.samples if goal.samples else 0.0
     return min(1.0, max(by_precision, by_samples, run.seconds / run.timeout))
 
 
 def _caption(result: Estimate, done: float) -> str:
-    width = result._summary.relative_half_width(result.confidence_level)
+    width = basis_of(result).summary.relative_half_width(result.confidence_level)
     so_far = f"{result.value:.4g} ±{100 * width:.2g}%" if width < 1 else "too few hits yet"
     left = f", about {result.seconds * (1 / done - 1):.0f} s left" if done else ""
     return f"{result.method}: {so_far}{left}"

@@ -9,7 +9,18 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from raresim._api.grid import MAX_POINTS, Build, Point, Queries, answer_each, cases_of, file_builder
+from raresim._api.grid import (
+    MAX_POINTS,
+    Build,
+    Point,
+    Queries,
+    answer_each,
+    cases_of,
+    file_builder,
+    point_fields,
+    point_label,
+    point_row,
+)
 from raresim._api.options import Options
 from raresim._errors import InputError, RaresimError, RaresimWarning
 from raresim._results.estimate import Interrupted
@@ -33,12 +44,12 @@ class Sweep:
 
     def to_dicts(self) -> list[dict[str, Any]]:
         """Each estimate's fields, with `constants` and `error`."""
-        return [point._fields() for point in self._points]
+        return [point_fields(point) for point in self._points]
 
     def to_pandas(self) -> Any:
         """A `pandas.DataFrame` with a row for each point, and a column for each constant."""
         pandas = require("pandas", "a data frame")
-        rows = [point._row() for point in self._points]
+        rows = [point_row(point) for point in self._points]
         frame = pandas.DataFrame(rows)
         # Beside a failed point's None, pandas would round these to floats.
         for column in ("samples", "events", "seed"):
@@ -48,7 +59,7 @@ class Sweep:
 
     def to_csv(self, path: FilePath | None = None) -> str:
         """The columns of `to_pandas`, as CSV. It is written to `path`, if given."""
-        rows = [point._row() for point in self._points]
+        rows = [point_row(point) for point in self._points]
         return _written(as_csv([*rows[:1], *(row.values() for row in rows)]), path)
 
     def to_json_lines(self, path: FilePath | None = None) -> str:
@@ -132,7 +143,7 @@ def sweep(
     names = result._varied()
     for point in points:
         for text in point.estimate.warnings if point.estimate else [point.error]:
-            warnings.warn(f"at {point._label(names)}: {text}", RaresimWarning, stacklevel=2)
+            warnings.warn(f"at {point_label(point, names)}: {text}", RaresimWarning, stacklevel=2)
     return result
 
 

@@ -9,8 +9,9 @@ from collections.abc import Container, Iterable
 from raresim import _limits
 from raresim._errors import InputError, did_you_mean
 from raresim._model import expressions as ex
+from raresim._model.data import Variable
 from raresim._model.expressions import Expr, ExprLike
-from raresim._model.model import Builder, Model, Variable
+from raresim._model.model import Builder, Model, data_of
 from raresim._util import validate
 
 
@@ -23,6 +24,7 @@ class NamedParts(Builder):
     def __init__(self) -> None:
         self._names = Model()
         """The parts' variables, the labels, rewards, constants and properties; no events."""
+        self._data = data_of(self._names)
 
     def label(self, name: str, condition: ExprLike) -> Expr:
         """Name a condition, so that a query's text can say `"name"`."""
@@ -44,11 +46,11 @@ class NamedParts(Builder):
 
     def _name_of(self, part: object, owner: str) -> str:
         """The name of a part, given as its variable or by name."""
-        name = part._value if isinstance(part, Expr) and part._op == "var" else part
+        name = ex.leaf(part) if isinstance(part, Expr) and ex.op(part) == "var" else part
         if not isinstance(name, str):
             raise InputError(f"{owner}: expected a {self._part}, not {part!r}")
-        if name not in self._names._variables:
-            hint = did_you_mean(name, self._names._variables)
+        if name not in self._data.variables:
+            hint = did_you_mean(name, self._data.variables)
             raise InputError(f"{owner}: there is no {self._part} named {name!r}{hint}")
         return name
 
@@ -59,15 +61,17 @@ class NamedParts(Builder):
 
 def add_helper(model: Model, name: str, high: int | None, init: int, module: str | None) -> Expr:
     """Add a counter from 0 to `high`, or else a flag, under a name that the user has not taken."""
-    while name in model._variables or name in model._definitions:
+    while name in data_of(model).variables or name in data_of(model).definitions:
         name += "_"
     top = 1 if high is None else high
-    return model._add_variable(Variable(name, 0, top, init, is_bool=high is None, module=module))
+    return data_of(model).add_variable(
+        Variable(name, 0, top, init, is_bool=high is None, module=module)
+    )
 
 
 def assignments(pairs: Iterable[tuple[Expr, ExprLike]]) -> tuple[tuple[str, Expr], ...]:
     """A branch's updates, from pairs of a variable and its new value."""
-    return tuple((variable._value, ex.lift(value)) for variable, value in pairs)
+    return tuple((ex.leaf(variable), ex.lift(value)) for variable, value in pairs)
 
 
 def server_count(servers: object, owner: str) -> float:

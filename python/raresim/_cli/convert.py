@@ -37,7 +37,7 @@ def run(args: Namespace) -> Status:
     if args.target is not None and args.output is not None:
         raise InputError(f"there are two outputs, {args.target} and {args.output}")
     output = args.output if args.target is None else args.target
-    _, model = load_model(args)
+    model, _ = load_model(args)
     if output in (None, "-"):
         text = as_jani(model, os.path.basename(args.model).partition(".")[0], args.queries)
         sys.stdout.flush()

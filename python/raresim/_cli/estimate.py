@@ -30,7 +30,7 @@ def run(args: Namespace) -> Status:
         build = file_builder(args.model, args.properties, args.net)
         return answer_grid(cases_of(build, args.queries or None, grid), grid, args)
     loaded, model = load_model(args)
-    if not args.queries and not model._properties:
+    if not args.queries and not model.properties:
         message = "there are no properties to run; give a query, as in -q 'P=? [ F<=10 x>3 ]'"
         raise InputError(message, SourceLocation(args.properties or args.model))
     typed = [question_of(text, model) for text in args.queries]
@@ -39,4 +39,4 @@ def run(args: Namespace) -> Status:
         for slip in slips:
             print_error(slip)
         return Status.BAD_INPUT
-    return answer(loaded, typed or model._properties, args)
+    return answer(loaded, typed or model.properties, args)

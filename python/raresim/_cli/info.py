@@ -11,8 +11,8 @@ from raresim._cli.loading import add_model_arguments, load_model
 from raresim._cli.output import Status
 from raresim._errors import RaresimError
 from raresim._model import expressions as ex
+from raresim._model.data import Event, Property, Variable
 from raresim._model.expressions import Expr
-from raresim._model.model import Event, Property, Variable
 from raresim._util.tables import printable
 
 _T = TypeVar("_T")
@@ -28,17 +28,17 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> Status:
     _, model = load_model(args)
-    kind = "Markov chain" if model._is_markov else "model with clocks"
+    kind = "Markov chain" if model.is_markov else "model with clocks"
     print(printable(f"{args.model}: a {kind} in {model.time} time"))
-    constants = {k: v for k, v in model._definitions.items() if ex.constant_of(v) is not None}
-    formulas = {k: v for k, v in model._definitions.items() if k not in constants}
+    constants = {k: v for k, v in model.definitions.items() if ex.constant_of(v) is not None}
+    formulas = {k: v for k, v in model.definitions.items() if k not in constants}
     _section("constants", constants.items(), _named)
-    _section("variables", model._variables.values(), _variable)
-    _section("events", model._events, _event)
+    _section("variables", model.variables.values(), _variable)
+    _section("events", model.events, _event)
     _section("formulas", formulas.items(), _named)
-    _section("labels", model._labels.items(), _named)
-    _section("rewards", model._rewards.items(), _named)
-    _section("properties", model._properties, _property)
+    _section("labels", model.labels.items(), _named)
+    _section("rewards", model.rewards.items(), _named)
+    _section("properties", model.properties, _property)
     return Status.DONE
 
 

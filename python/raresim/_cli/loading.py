@@ -9,7 +9,8 @@ from fractions import Fraction
 
 from raresim._api.grid import check_size
 from raresim._errors import InputError
-from raresim._model.model import Builder, Model
+from raresim._model.data import ModelData
+from raresim._model.model import Builder, Model, data_of
 from raresim._readers.load import load
 from raresim._util import validate
 
@@ -39,7 +40,7 @@ def add_model_arguments(parser: ArgumentParser, *, with_properties: bool = True)
     parser.add_argument("--net", metavar="NAME", help="which net, if the file has several")
 
 
-def load_model(args: Namespace) -> tuple[Model | Builder, Model]:
+def load_model(args: Namespace) -> tuple[Model | Builder, ModelData]:
     """What the file holds, and the same as a plain model."""
     constants = {}
     for name, texts in given_constants(args).items():
@@ -47,7 +48,7 @@ def load_model(args: Namespace) -> tuple[Model | Builder, Model]:
             raise InputError(f"{name} takes one value here; only 'raresim estimate' sweeps")
         constants[name] = texts[0]
     loaded = load(args.model, constants, properties=args.properties, net=args.net)
-    return loaded, loaded if isinstance(loaded, Model) else loaded.to_model()
+    return loaded, data_of(loaded)
 
 
 def given_constants(args: Namespace) -> dict[str, list[str]]:

@@ -7,9 +7,9 @@ from typing import Any
 
 from raresim._cli.output import Status
 from raresim._cli.running import add_options, answer
+from raresim._model.data import Property
 from raresim._model.failure_probabilities import Failure, parse_number, probability
-from raresim._model.model import Property
-from raresim._networks.network import Disconnected, Network
+from raresim._networks.network import Disconnected, Network, topology_of
 from raresim._results.estimate import Estimate
 from raresim._util.tables import printable
 
@@ -68,7 +68,7 @@ def _failure(text: str | None, option: str) -> Failure:
 
 def _causes(result: Estimate, network: Network) -> list[str]:
     def node(name: str) -> str:
-        label = network._topology.label(name)
+        label = topology_of(network).label(name)
         return name if label in (None, name) else f"{label} ({name})"
 
     def link(name: tuple[Any, ...]) -> str:

@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 from enum import IntEnum
 
 from raresim._api.compare import Comparison
-from raresim._api.grid import Point
+from raresim._api.grid import Point, point_fields, point_label, point_row
 from raresim._api.sweep import HEADINGS, cells_of
-from raresim._model.model import Property
-from raresim._results.estimate import Estimate
+from raresim._model.data import Property
+from raresim._results.estimate import Estimate, answer_text, work_text
 from raresim._util.dataclass_json import dumps
 from raresim._util.tables import as_csv, printable, spelled
 
@@ -41,8 +41,8 @@ def print_result(result: Estimate, name: str | None, *, as_json: bool) -> None:
         return
     lines = [
         _heading(result.query, name),
-        f"  {result._answer()}",
-        f"  {result.method}: {result._work()}",
+        f"  {answer_text(result)}",
+        f"  {result.method}: {work_text(result)}",
         *([f"  chosen because: {result.reason}"] if result.reason else []),
         *(f"  warning: {warning}" for warning in result.warnings),
     ]
@@ -81,20 +81,20 @@ class Printer:
     def show(self, point: Point) -> None:
         if point.error is not None and point.error not in self._errors:
             self._errors.add(point.error)
-            where = point._label(self._widths)
+            where = point_label(point, self._widths)
             print_error(f"at {where}: {point.error}" if where else point.error)
         if self._style == "csv":
-            row = point._row()
+            row = point_row(point)
             header = "" if self._has_begun else as_csv([row])
             print(header + as_csv([row.values()]), end="", flush=True)
         elif self._is_sweep and self._style == "json":
-            print(dumps(point._fields()), flush=True)
+            print(dumps(point_fields(point)), flush=True)
         elif self._is_sweep:
             if not self._has_begun:
                 self._print_row([*self._widths, *HEADINGS])
             self._print_row(cells_of(point, self._widths))
             for text in point.estimate.warnings if point.estimate else ():
-                print_warning(f"at {point._label(self._widths)}: {text}")
+                print_warning(f"at {point_label(point, self._widths)}: {text}")
         elif point.estimate is not None:
             print_result(point.estimate, point.name, as_json=self._style == "json")
         self._has_begun = True

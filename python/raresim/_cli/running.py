@@ -15,7 +15,7 @@ from raresim._api.sweep import Sweep
 from raresim._cli.output import Printer, Status, print_comparison, print_error
 from raresim._errors import InputError, RaresimError
 from raresim._methods.registry import METHODS
-from raresim._model.model import Property
+from raresim._model.data import Property
 from raresim._networks.network import Network
 from raresim._results.estimate import Estimate, Interrupted
 from raresim._util.optional import require

@@ -78,10 +78,10 @@ class RunContext:
         finally:
             self._barred.pop()
 
-    def new_stream(self) -> int:
-        """Random numbers that no other pilot, nor the estimate, has seen."""
+    def new_key(self) -> tuple[int, int]:
+        """A seed and a stream of random numbers that no other pilot, nor the estimate, has seen."""
         self.last_stream += 1
-        return self.last_stream
+        return self.seed, self.last_stream
 
     def sample(
         self,
@@ -92,7 +92,7 @@ class RunContext:
     ) -> None:
         """Hand the batches' tallies to `receive`, in order, for as long as it returns true."""
         sampler.run(
-            self.workers, self.seed, stream_id, batches, lambda text: receive(Tally.of_batch(text))
+            self.workers, self.seed, stream_id, batches, lambda sums: receive(Tally.of_batch(sums))
         )
 
     def pilot(self, sampler: _core.Sampler, *, samples: int = NO_LIMIT, events: int) -> Tally:
@@ -114,6 +114,6 @@ class RunContext:
             total += tally
             return not tally.endless
 
-        self.sample(sampler, self.new_stream(), batches, receive)
+        self.sample(sampler, self.new_key()[1], batches, receive)
         self.pilot_events += total.events
         return total

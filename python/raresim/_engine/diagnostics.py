@@ -6,16 +6,16 @@ import math
 from collections.abc import Sequence
 from statistics import fmean
 
+from raresim._engine.evidence import FOR_AN_INTERVAL, PilotEstimate
 from raresim._engine.interval import summarise
-from raresim._engine.plan import PilotEstimate, Plan
+from raresim._engine.plan import Plan
 from raresim._engine.tally import Tally
 
 ENDLESS_PATH = (
     "a path did not end: it is caught away from the goal, or from the state where its cycle began. "
     "Give the query a time bound, or try method 'exact'"
 )
-_FEW_HITS = 20
-_LEAST_BASE = 1e-150
+_LEAST_DENOMINATOR = 1e-150
 """Below this a square is lost to underflow."""
 _HEAVY_TAIL = 0.8
 """A tail like x^(-1/k) has no variance from k = 0.5 on, and no mean from 1. Thirty values measure k
@@ -25,10 +25,10 @@ _UNSTEADY_VARIANCE = 0.15
 
 
 def pilot_estimate(plan: Plan, tally: Tally) -> PilotEstimate | None:
-    """What a tally of the plan's first strand says, in a form that other methods share."""
-    if not plan.strands or not tally.hits or tally.samples < 2:
+    """What a tally of the plan's first stream says, in a form that other methods share."""
+    if not plan.streams or not tally.hits or tally.samples < 2:
         return None
-    summary = summarise(Plan(plan.method, plan.strands[:1], offset=plan.offset), [tally])
+    summary = summarise(Plan(plan.method, plan.streams[:1], offset=plan.offset), [tally])
     return PilotEstimate(plan.method, summary.value, summary.standard_error)
 
 
@@ -57,7 +57,7 @@ def has_heavy_tail(plan: Plan, tally: Tally) -> bool:
 
 def convergence_warnings(plan: Plan, tallies: Sequence[Tally]) -> list[str]:
     """Reasons to withhold the claim of convergence."""
-    if not plan.strands:
+    if not plan.streams:
         return []
     values = tallies[0]
     if any(tally.endless for tally in tallies):
@@ -71,12 +71,12 @@ def convergence_warnings(plan: Plan, tallies: Sequence[Tally]) -> list[str]:
             f"none of {values.samples:,} samples met the event, so the interval is only a bound. "
             "Check that it can happen, then try more samples or another method"
         ]
-    if plan.form != "mean" and 0 < tallies[-1].mean_base < _LEAST_BASE:
+    if plan.form != "mean" and 0 < tallies[-1].mean_denominator < _LEAST_DENOMINATOR:
         return ["a cycle's time or reward is too small for its variance to be kept. Rescale it"]
-    if not plan.binomial and values.effective_sample_size < _FEW_HITS:
+    if not plan.binomial and values.effective_sample_size < FOR_AN_INTERVAL:
         return [
-            f"the estimate rests on about {values.effective_sample_size:.0f} of its samples, too few for "
-            "the interval to hold. Try more samples or another method"
+            f"the estimate rests on about {values.effective_sample_size:.0f} of its samples, too "
+            "few for the interval to hold. Try more samples or another method"
         ]
     if has_heavy_tail(plan, values):
         return [
@@ -97,13 +97,13 @@ def convergence_warnings(plan: Plan, tallies: Sequence[Tally]) -> list[str]:
     if own and PilotEstimate("", plan.offset + plan.least_mean, 0.0).exceeds(own):
         return [
             f"the samples show only {values.mean / plan.least_mean:.2g} times what a search of "
-            f"the model's states finds, so {plan.method} is missing a way to fail. Try method "
+            f"the model's states finds, so {plan.method} is missing a failure mode. Try method "
             "'simulate' or 'zero-variance'"
         ]
     return [
         f"a pilot by {other.method} found {other.value / own.value:.2g} times as much, so "
-        f"{plan.method} may be missing a way to fail. Try method {other.method!r}, or compare"
-        for other in plan.opinions
+        f"{plan.method} may be missing a failure mode. Try method {other.method!r}, or compare"
+        for other in plan.rival_estimates
         if own and other.exceeds(own)
     ]
 
@@ -122,7 +122,7 @@ def notes_on(plan: Plan, tallies: Sequence[Tally]) -> list[str]:
     own = pilot_estimate(plan, tallies[0]) if tallies else None
     return [
         f"a pilot by {other.method} found only {other.value / own.value:.2g} times as much. It has "
-        "probably missed a way to fail, so do not use that method on this model"
-        for other in plan.opinions
+        "probably missed a failure mode, so do not use that method on this model"
+        for other in plan.rival_estimates
         if own and own.exceeds(other)
     ]

@@ -58,30 +58,30 @@ class Summary:
 
 
 def summarise(plan: Plan, tallies: Sequence[Tally]) -> Summary:
-    if not plan.strands:
+    if not plan.streams:
         return Summary(plan.offset)
-    values, bases = tallies[0], tallies[-1]
+    values, denominators = tallies[0], tallies[-1]
     offset, ceiling = plan.offset, plan.ceiling
-    if min(values.samples, bases.samples) == 0:
+    if min(values.samples, denominators.samples) == 0:
         return Summary(offset, math.nan, math.inf, ceiling=ceiling)
-    base = 1.0 if plan.form == "mean" else bases.mean_base
+    denominator = 1.0 if plan.form == "mean" else denominators.mean_denominator
     if _is_share(plan, tallies):
-        base = _mean_outside(bases) + values.mean
+        denominator = _mean_outside(denominators) + values.mean
     inverse = plan.form == "inverse"
     if inverse and plan.binomial and values.hits < values.samples:
         # These samples are whole paths, and one has ended for good short of the goal.
         return Summary(math.inf)
     if inverse:
-        sampled = base / values.mean if values.mean else math.inf
+        sampled = denominator / values.mean if values.mean else math.inf
     else:
-        sampled = values.mean / base if base else math.nan
-    if values.endless or bases.endless or math.isnan(sampled):
+        sampled = values.mean / denominator if denominator else math.nan
+    if values.endless or denominators.endless or math.isnan(sampled):
         return Summary(offset, sampled, math.inf, ceiling=ceiling)
     if not values.hits:
-        worth = base / plan.largest_sample if inverse else plan.largest_sample / base
+        worth = denominator / plan.largest_sample if inverse else plan.largest_sample / denominator
         counts = (0, values.samples, worth)
         return Summary(offset, sampled, math.inf, math.inf, ceiling, counts, inverse)
-    if inverse and not bases.y and bases.events:
+    if inverse and not denominators.y and denominators.events:
         # The reward was never earned, which does not show that it cannot be.
         return Summary(offset, sampled, math.inf, ceiling=ceiling)
     if plan.binomial and not inverse:
@@ -102,26 +102,33 @@ def summarise(plan: Plan, tallies: Sequence[Tally]) -> Summary:
 
 
 def stream_variances(plan: Plan, tallies: Sequence[Tally]) -> list[float]:
-    """What one sample of each strand adds to the relative variance, by the delta method."""
-    values, bases = tallies[0], tallies[-1]
-    if plan.form == "mean" or not bases.y:
+    """What one sample of each stream adds to the relative variance, by the delta method."""
+    values, denominators = tallies[0], tallies[-1]
+    if plan.form == "mean" or not denominators.y:
         variances = [values.relative_variance] + [0.0] * (len(tallies) - 1)
-    elif _is_share(plan, tallies) and values.hits and bases.samples > 1:
-        outside, n = _mean_outside(bases), bases.samples
-        base = Fraction(outside + values.mean)
-        squares = bases.yy - 2 * bases.xy + bases.powers[1] - n * Fraction(outside) ** 2
-        weight = max(float(Fraction(outside) / base) ** 2, sys.float_info.min)
-        variances = [values.relative_variance * weight, float(squares / (n - 1) / base**2)]
+    elif _is_share(plan, tallies) and values.hits and denominators.samples > 1:
+        outside, n = _mean_outside(denominators), denominators.samples
+        denominator = Fraction(outside + values.mean)
+        squares = (
+            denominators.yy
+            - 2 * denominators.xy
+            + denominators.powers[1]
+            - n * Fraction(outside) ** 2
+        )
+        weight = max(float(Fraction(outside) / denominator) ** 2, sys.float_info.min)
+        variances = [values.relative_variance * weight, float(squares / (n - 1) / denominator**2)]
     elif len(tallies) > 1 or math.isinf(values.relative_variance):
-        variances = [values.relative_variance, bases.base_relative_variance][: len(tallies)]
+        variances = [values.relative_variance, denominators.denominator_relative_variance][
+            : len(tallies)
+        ]
     else:
-        spread = values.relative_variance + values.base_relative_variance
+        spread = values.relative_variance + values.denominator_relative_variance
         variances = [spread - 2 * values.relative_covariance]
     return [max(0.0, variance) for variance in variances]
 
 
 def _is_share(plan: Plan, tallies: Sequence[Tally]) -> bool:
-    """Whether x is the part of the time y in which a condition holds, and has its own strand.
+    """Whether x is the part of the time y in which a condition holds, and has its own stream.
 
     Crude cycles miss the long stays in a rare condition. So they give only the time outside it,
     and the length of a cycle is that plus x.
@@ -129,8 +136,8 @@ def _is_share(plan: Plan, tallies: Sequence[Tally]) -> bool:
     return plan.form == "ratio" and plan.ceiling == 1 and len(tallies) > 1
 
 
-def _mean_outside(bases: Tally) -> float:
-    return max(0.0, float((bases.y - bases.powers[0]) / bases.samples))
+def _mean_outside(denominators: Tally) -> float:
+    return max(0.0, float((denominators.y - denominators.powers[0]) / denominators.samples))
 
 
 def student_quantile(level: float, freedom: float) -> float:

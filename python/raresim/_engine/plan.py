@@ -6,13 +6,17 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, TypeVar
 
 from raresim import _core
 from raresim._engine.context import RunContext
+from raresim._engine.evidence import PilotEstimate
 from raresim._engine.tally import Tally
+from raresim._errors import InputError
+from raresim._util.dataclass_json import restore, saved_as, to_plain
 
 Json = dict[str, Any]
+_T = TypeVar("_T")
 Form = Literal["mean", "ratio", "inverse"]
 
 
@@ -23,25 +27,22 @@ class SampleStream:
     sampler: str
     """The name of the method that builds the sampler."""
     settings: Json
-    """All that the method needs to build it again in another process. It must survive JSON."""
+    """All that the method needs to build it again in another process, as it is saved."""
     batch: int = 0
     """Samples in the first batch; 0 to have a short pilot decide."""
-    event_limit: float | None = None
-    """Mean events per sample beyond which a batch is abandoned, and the plan repaired."""
+    RETIRED: ClassVar = ("event_limit",)
 
+    @classmethod
+    def of(cls, sampler: str, settings: object, batch: int = 0) -> SampleStream:
+        """From the method's own dataclass of settings."""
+        return cls(sampler, to_plain(settings), batch)
 
-@dataclass(frozen=True)
-class PilotEstimate:
-    """What some method's pilot made of the mean of x."""
-
-    method: str
-    value: float
-    standard_error: float
-
-    def exceeds(self, other: PilotEstimate) -> bool:
-        """By more than chance explains, even for the skewed errors of short pilots."""
-        noise = math.hypot(self.standard_error, other.standard_error)
-        return self.value - other.value > max(5 * noise, 0.05 * self.value)
+    def read(self, kind: type[_T]) -> _T:
+        try:
+            settings: _T = restore(kind, self.settings)
+        except ValueError as error:
+            raise InputError(f"the saved plan of {self.sampler} is damaged: {error}") from None
+        return settings
 
 
 @dataclass(frozen=True)
@@ -49,11 +50,11 @@ class Plan:
     """How to get the answer from samples (x, y).
 
     It is `offset` plus E[x] ("mean"), E[x] / E[y] ("ratio") or E[y] / E[x] ("inverse"). The first
-    strand gives x and the last gives y. With no strands the offset is the exact answer.
+    stream gives x and the last gives y. With no streams the offset is the exact answer.
     """
 
     method: str
-    strands: tuple[SampleStream, ...] = ()
+    streams: tuple[SampleStream, ...] = field(default=(), metadata=saved_as("strands"))
     form: Form = "mean"
     offset: float = 0.0
     ceiling: float = math.inf
@@ -71,14 +72,14 @@ class Plan:
     """The answer by a solver. It only checks the samples, and never enters the estimate."""
     min_samples: int = 0
     min_events: int = 0
-    """A run that stops by its precision spends at least this much on the first strand."""
+    """A run that stops by its precision spends at least this much on the first stream."""
     reason: str = ""
     """Why this method, in a sentence."""
     details: Json = field(default_factory=dict)
     """What users may want to know of the plan. Its keys are public. It must survive JSON."""
     warnings: tuple[str, ...] = ()
     """Reasons not to trust the result, each with what to try."""
-    opinions: tuple[PilotEstimate, ...] = ()
+    rival_estimates: tuple[PilotEstimate, ...] = field(default=(), metadata=saved_as("opinions"))
     """Those of the methods that lost the automatic choice."""
     expected_events: float = math.inf
     """The work that the automatic choice expects the run to take."""
@@ -104,7 +105,7 @@ class Problem(ABC):
 
     @abstractmethod
     def sampler(self, stream: SampleStream, run: RunContext) -> _core.Sampler:
-        """Build a strand's sampler, from nothing but the problem and the strand."""
+        """Build a stream's sampler, from nothing but the problem and the stream."""
 
     @abstractmethod
     def fitting_methods(self) -> list[str]:
@@ -115,7 +116,7 @@ class Problem(ABC):
         """A digest that differs whenever the model or the query does."""
 
     def repair(self, method: Method, plan: Plan, tally: Tally, run: RunContext) -> Plan | None:
-        """A plan to start afresh with, if the first strand's tally so far shows this one is bad."""
+        """A plan to start afresh with, if the first stream's tally so far shows this one is bad."""
         return None
 
     def report(self, plan: Plan, tallies: Sequence[Tally]) -> Json:

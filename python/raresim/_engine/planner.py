@@ -32,57 +32,57 @@ class Planner:
         self._remembers = True
         return self._counted(RunState(plan), (Pilots(self._run.variance_wanted),))
 
-    def reviewed(self, sampling: RunState) -> RunState:
+    def reviewed(self, state: RunState) -> RunState:
         """After a round: the state to go on from, which is a fresh one if the plan was bad."""
-        if sampling.reviewed == sampling.batches or sampling.attempt >= _MAX_REPAIRS:
-            return sampling
-        run, better = self._run, self._repair(sampling)
-        pilots = (*sampling.pilots, Pilots(run.variance_wanted, sampling.tallies[0]))
+        if state.reviewed == state.batches or state.attempt >= _MAX_REPAIRS:
+            return state
+        run, better = self._run, self._repair(state)
+        pilots = (*state.pilots, Pilots(run.variance_wanted, state.tallies[0]))
         if better is not None:
-            run.pilot_events += sum(tally.events for tally in sampling.tallies)
-            return self._counted(RunState(self._sized(better), sampling.attempt + 1), pilots)
-        if (run.pilot_events, run.last_stream) == (sampling.pilot_events, sampling.last_stream):
-            pilots = sampling.pilots
-        return self._counted(replace(sampling, reviewed=sampling.batches), pilots)
+            run.pilot_events += sum(tally.events for tally in state.tallies)
+            return self._counted(RunState(self._sized(better), state.attempt + 1), pilots)
+        if (run.pilot_events, run.last_stream) == (state.pilot_events, state.last_stream):
+            pilots = state.pilots
+        return self._counted(replace(state, reviewed=state.batches), pilots)
 
-    def _repair(self, sampling: RunState) -> Plan | None:
+    def _repair(self, state: RunState) -> Plan | None:
         run = self._run
 
         def ask() -> Plan | None:
             # Whatever building a sampler counted is dropped, since an executor's workers hide it.
-            run.pilot_events, run.last_stream = sampling.pilot_events, sampling.last_stream
-            return self.problem.repair(self._method, sampling.plan, sampling.tallies[0], run)
+            run.pilot_events, run.last_stream = state.pilot_events, state.last_stream
+            return self.problem.repair(self._method, state.plan, state.tallies[0], run)
 
         if not self._remembers:
             try:
                 with run.without_workers(_NeedsPilots):
                     return ask()
             except _NeedsPilots:
-                self._replay(sampling)
+                self._replay(state)
         return ask()
 
-    def _replay(self, sampling: RunState) -> None:
+    def _replay(self, state: RunState) -> None:
         # A copy has forgotten what was built since resuming, which would make the pilots cheaper.
         problem = self.problem = copy.deepcopy(self.problem)
         run, wanted = self._run, self._run.variance_wanted
         run.pilot_events, run.last_stream = 0, FIRST_PILOT_STREAM
         plans: list[Plan] = []
-        for pilots in sampling.pilots:
+        for pilots in state.pilots:
             run.variance_wanted = pilots.variance_wanted
             if pilots.tally is None:
                 plans.append(self._sized(problem.plan(self._method, run)))
                 continue
-            plan = sampling.plan if len(plans) > sampling.attempt else plans[-1]
+            plan = state.plan if len(plans) > state.attempt else plans[-1]
             if better := problem.repair(self._method, plan, pilots.tally, run):
                 plans.append(self._sized(better))
         run.variance_wanted, self._remembers = wanted, True
 
-    def _counted(self, sampling: RunState, pilots: tuple[Pilots, ...]) -> RunState:
+    def _counted(self, state: RunState, pilots: tuple[Pilots, ...]) -> RunState:
         events, stream = self._run.pilot_events, self._run.last_stream
-        return replace(sampling, pilots=pilots, pilot_events=events, last_stream=stream)
+        return replace(state, pilots=pilots, pilot_events=events, last_stream=stream)
 
     def _sized(self, plan: Plan) -> Plan:
-        """The plan, with a size for each strand's first batch."""
+        """The plan, with a size for each stream's first batch."""
 
         def sized(stream: SampleStream) -> SampleStream:
             if stream.batch:
@@ -91,4 +91,4 @@ class Planner:
             pilot = self._run.pilot(sampler, events=2 * _FIRST_BATCH_EVENTS)
             return replace(stream, batch=math.ceil(_FIRST_BATCH_EVENTS / pilot.cost))
 
-        return replace(plan, strands=tuple(map(sized, plan.strands)))
+        return replace(plan, streams=tuple(map(sized, plan.streams)))

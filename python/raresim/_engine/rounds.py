@@ -18,7 +18,7 @@ from raresim._engine.interval import summarise
 from raresim._engine.plan import Plan, Problem, SampleStream
 from raresim._engine.tally import Tally
 
-_FIRST_ROUND_BATCHES = 8
+FIRST_ROUND_BATCHES = 8
 _BATCHES_PER_DOUBLING = 8
 _DOUBLINGS = 8
 _BATCHES_AT_ONCE = 4096
@@ -82,7 +82,7 @@ class RunState:
     attempt: int = 0
     """How many plans were given up before this one. Each has its own random numbers."""
     taken: list[tuple[int, Tally]] = field(default_factory=list)
-    """For each strand, the number of batches and their tally. One item, so that an interrupt
+    """For each stream, the number of batches and their tally. One item, so that an interrupt
     cannot come between the two."""
     targets: list[int] = field(default_factory=list)
     """The samples that end the current round."""
@@ -98,10 +98,10 @@ class RunState:
     """The number of batches when the method last had the chance to repair the plan."""
 
     def __post_init__(self) -> None:
-        strands = self.plan.strands
-        self.taken = self.taken or [(0, Tally()) for _ in strands]
-        self.targets = self.targets or [_FIRST_ROUND_BATCHES * s.batch for s in strands]
-        self.needed = self.needed or [math.inf for _ in strands]
+        streams = self.plan.streams
+        self.taken = self.taken or [(0, Tally()) for _ in streams]
+        self.targets = self.targets or [FIRST_ROUND_BATCHES * s.batch for s in streams]
+        self.needed = self.needed or [math.inf for _ in streams]
 
     @property
     def tallies(self) -> list[Tally]:
@@ -120,7 +120,7 @@ class RunState:
 
     def finish_round(self, goal: stopping.Goal, runner: Runner, notify: Callable[[], None]) -> None:
         """Take the batches up to the targets, calling `notify` after each."""
-        for which, stream in enumerate(self.plan.strands):
+        for which, stream in enumerate(self.plan.streams):
 
             def receive(tally: Tally, which: int = which) -> bool:
                 count, total = self.taken[which]
@@ -157,13 +157,12 @@ class RunState:
 
     def _due(self, which: int, limit: int) -> list[Batch]:
         """The next batches of this round. They grow, so that long runs have few of them."""
-        stream, (index, tally) = self.plan.strands[which], self.taken[which]
+        stream, (index, tally) = self.plan.streams[which], self.taken[which]
         batches: list[Batch] = []
         samples = tally.samples
         while samples < min(self.targets[which], limit) and len(batches) < _BATCHES_AT_ONCE:
             size = stream.batch << min(index // _BATCHES_PER_DOUBLING, _DOUBLINGS)
             size = min(size, limit - samples)
-            events = NO_LIMIT if stream.event_limit is None else stream.event_limit * size
-            batches.append((index, size, min(int(events), NO_LIMIT)))
+            batches.append((index, size, NO_LIMIT))
             index, samples = index + 1, samples + size
         return batches

@@ -12,11 +12,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from raresim._engine.diagnostics import has_heavy_tail
+from raresim._engine.evidence import FOR_STOPPING
 from raresim._engine.interval import stream_variances, student_quantile, summarise
 from raresim._engine.plan import Plan
 from raresim._engine.tally import Tally
 
-MIN_EFFECTIVE_SAMPLES = 100
 _TAIL_PATIENCE = 16
 _GROWTH = 4
 _OVERSHOOT = 1.05
@@ -37,7 +37,7 @@ class Goal:
 
 
 def samples_needed(plan: Plan, tallies: Sequence[Tally], goal: Goal) -> list[float]:
-    """For each strand, the samples that would meet `rtol`, judged from those so far."""
+    """For each stream, the samples that would meet `rtol`, judged from those so far."""
     values = tallies[0]
     variances = stream_variances(plan, tallies)
     if goal.rtol is None or not all(map(math.isfinite, variances)):
@@ -51,7 +51,7 @@ def samples_needed(plan: Plan, tallies: Sequence[Tally], goal: Goal) -> list[flo
     # The cheapest way to that variance takes samples in proportion to sqrt(variance / cost).
     effort = sum(math.sqrt(v * t.cost) for v, t in zip(variances, tallies, strict=True)) / allowed
     needed = [effort * math.sqrt(v / t.cost) for v, t in zip(variances, tallies, strict=True)]
-    for_hits = values.samples * MIN_EFFECTIVE_SAMPLES / values.effective_sample_size
+    for_hits = values.samples * FOR_STOPPING / values.effective_sample_size
     needed[0] = max(needed[0], for_hits, plan.min_samples, plan.min_events / values.cost)
     return needed
 
@@ -81,18 +81,18 @@ def next_targets(
     if goal.samples is not None:
         targets[0] = min(targets[0], goal.samples)
     if len(tallies) > 1 and math.isinf(needed[1]):
-        targets[1] = min(targets[1], balanced_bases(plan, tallies, targets[0]))
+        targets[1] = min(targets[1], balanced_denominators(plan, tallies, targets[0]))
     return [math.ceil(target) for target in targets]
 
 
-def balanced_bases(plan: Plan, tallies: Sequence[Tally], samples: float) -> float:
-    """The second strand's best share, beside that many samples of the first."""
-    values, bases = tallies
-    of_values, of_bases = stream_variances(plan, tallies)
+def balanced_denominators(plan: Plan, tallies: Sequence[Tally], samples: float) -> float:
+    """The second stream's best share, beside that many samples of the first."""
+    values, denominators = tallies
+    of_values, of_denominators = stream_variances(plan, tallies)
     if math.isinf(of_values):
-        return bases.samples
-    same_work = samples * values.cost / bases.cost
-    if of_values == 0 or math.isinf(of_bases):
+        return denominators.samples
+    same_work = samples * values.cost / denominators.cost
+    if of_values == 0 or math.isinf(of_denominators):
         return same_work
-    best = samples * math.sqrt(of_bases / of_values * values.cost / bases.cost)
+    best = samples * math.sqrt(of_denominators / of_values * values.cost / denominators.cost)
     return min(best, _GROWTH * same_work)

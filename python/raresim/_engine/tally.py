@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import json
 import math
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import zip_longest
+
+from raresim import _core
 
 _LARGEST = 32
 _ZERO = Fraction(0)
@@ -14,7 +15,7 @@ _ZERO = Fraction(0)
 
 @dataclass(frozen=True)
 class Tally:
-    """Each sample is a value x, usually zero, and a base y, such as a cycle's length."""
+    """Each sample is a value x, usually zero, and a denominator y, such as a cycle's length."""
 
     samples: int = 0
     hits: int = 0
@@ -35,11 +36,10 @@ class Tally:
     """Further sums, whose meaning is the sampler's own."""
 
     @classmethod
-    def of_batch(cls, text: str) -> Tally:
-        """From the JSON of the Rust tally, whose powers are scaled and shifted."""
-        raw = json.loads(text)
-        scale, shift, n = Fraction(raw["scale"]), Fraction(raw["shift"]), raw["hits"]
-        d1, d2, d3, d4 = map(Fraction, raw["powers"])
+    def of_batch(cls, raw: _core.BatchSums) -> Tally:
+        """From the Rust tally, whose powers are scaled and shifted."""
+        scale, shift, n = Fraction(raw.scale), Fraction(raw.shift), raw.hits
+        d1, d2, d3, d4 = map(Fraction, raw.powers)
         powers = (
             scale * (d1 + shift * n),
             scale**2 * (d2 + shift * (2 * d1 + shift * n)),
@@ -47,17 +47,17 @@ class Tally:
             scale**4 * (d4 + shift * (4 * d3 + shift * (6 * d2 + shift * (4 * d1 + shift * n)))),
         )
         return cls(
-            raw["samples"],
-            raw["hits"],
-            raw["events"],
-            raw["exhausted"],
-            raw["endless"],
+            raw.samples,
+            raw.hits,
+            raw.events,
+            raw.exhausted,
+            raw.endless,
             powers,
-            Fraction(raw["y"]),
-            Fraction(raw["yy"]),
-            scale * Fraction(raw["xy"]),
-            tuple(raw["largest"]),
-            tuple(raw["sums"]),
+            Fraction(raw.y),
+            Fraction(raw.yy),
+            scale * Fraction(raw.xy),
+            tuple(raw.largest),
+            tuple(raw.sums),
         )
 
     def __add__(self, other: Tally) -> Tally:
@@ -80,7 +80,7 @@ class Tally:
         return float(self.powers[0] / self.samples) if self.samples else math.nan
 
     @property
-    def mean_base(self) -> float:
+    def mean_denominator(self) -> float:
         return float(self.y / self.samples) if self.samples else math.nan
 
     @property
@@ -94,7 +94,7 @@ class Tally:
         return self._spread(self.powers[1], self.powers[0] ** 2)
 
     @property
-    def base_relative_variance(self) -> float:
+    def denominator_relative_variance(self) -> float:
         return self._spread(self.yy, self.y**2)
 
     @property

@@ -1,4 +1,4 @@
-"""The automatic choice of method: an exact solution if that is cheap, and else a contest."""
+"""The automatic choice of method: an exact solution if that is cheap, and else the best sampler."""
 
 from __future__ import annotations
 
@@ -14,18 +14,11 @@ from raresim._methods.base import ModelMethod
 from raresim._methods.crude import Crude
 from raresim._methods.exact import cheap_plan
 from raresim._methods.registry import METHODS
-from raresim._methods.selection import Candidate, MethodSelection, work_needed
+from raresim._methods.selection import TUNING, Candidate, MethodSelection, work_needed
 from raresim._planning.compiled_query import CompiledQuery
-from raresim._planning.sample_design import choose_spec
-from raresim._planning.sample_spec import SampleSpec
+from raresim._planning.sample_design import SampleDesign, sample_design
 
 _CANDIDATES = ["crude", "zero-variance", "cross-entropy", "restart"]
-_SELECTION_EVENTS = 4e9
-_EXACT_FIRST = 2e6
-"""The events that `auto` may spend on an exact solution before any pilot."""
-_EXACT_AS_LAST_RESORT = 2e9
-_LET_DOWN = 10
-"""A plan that needs this many times the work that its pilot promised has its place contested."""
 
 
 @dataclass(frozen=True)
@@ -33,13 +26,14 @@ class Simulate(ModelMethod):
     """The best of the sampling methods, found by pilots."""
 
     name = "simulate"
+    _takes_clocks = True
 
     def _plan(self, query: CompiledQuery, run: RunContext) -> Plan:
-        if not isinstance(choose_spec(query, run), SampleSpec):
+        if not isinstance(sample_design(query, run), SampleDesign):
             reason = "the model's graph decides the answer, so nothing is sampled"
             return replace(Crude()._plan(query, run), reason=reason)
         selection = _selection(query, run)
-        winner = selection.hold(_SELECTION_EVENTS)
+        winner = selection.select(TUNING.selection_events)
         if selection.endless and selection.endless.plan:
             warning = f"in a pilot by {selection.endless.method.name}, {ENDLESS_PATH}"
             plan = _announce(winner, selection) if winner else selection.endless.plan
@@ -54,14 +48,14 @@ class Simulate(ModelMethod):
     ) -> Plan | None:
         repaired = METHODS[plan.method]()._repair(query, plan, tally, run)
         if repaired is not None:
-            return replace(repaired, reason=plan.reason, opinions=plan.opinions)
+            return replace(repaired, reason=plan.reason, rival_estimates=plan.rival_estimates)
         work = math.inf if tally.exhausted else work_needed(plan, tally, run)
-        if tally.endless or work < _LET_DOWN * max(plan.expected_events, tally.events):
+        if tally.endless or work < TUNING.let_down * max(plan.expected_events, tally.events):
             return None
         selection = _selection(query, run)
         selection.disqualify(plan.method)
-        winner = selection.hold(
-            _SELECTION_EVENTS if tally.exhausted else min(work / 2, 4 * tally.events)
+        winner = selection.select(
+            TUNING.selection_events if tally.exhausted else min(work / 2, 4 * tally.events)
         )
         if winner is None or not winner.has_enough_samples or 2 * winner.work > work:
             return None
@@ -69,7 +63,7 @@ class Simulate(ModelMethod):
         return replace(
             better,
             reason=f"{plan.method} did far worse than its pilot; then {better.reason}",
-            opinions=(*better.opinions, *filter(None, [pilot_estimate(plan, tally)])),
+            rival_estimates=(*better.rival_estimates, *filter(None, [pilot_estimate(plan, tally)])),
         )
 
 
@@ -80,22 +74,22 @@ class Auto(Simulate):
     name = "auto"
 
     def _plan(self, query: CompiledQuery, run: RunContext) -> Plan:
-        if exact := _exact(query, run, _EXACT_FIRST):
+        if exact := _exact(query, run, TUNING.exact_first):
             return exact
         try:
             sampled = super()._plan(query, run)
         except UnsupportedError:
-            if exact := _exact(query, run, _EXACT_AS_LAST_RESORT):
+            if exact := _exact(query, run, TUNING.exact_as_last_resort):
                 return exact
             raise
         work = math.inf if sampled.warnings else sampled.expected_events
-        affordable = min(work / 4, _EXACT_AS_LAST_RESORT)
-        worth_trying = sampled.strands and affordable > 2 * _EXACT_FIRST
+        affordable = min(work / 4, TUNING.exact_as_last_resort)
+        worth_trying = sampled.streams and affordable > 2 * TUNING.exact_first
         return (worth_trying and _exact(query, run, affordable)) or sampled
 
 
 def _exact(query: CompiledQuery, run: RunContext, work: float) -> Plan | None:
-    plan = cheap_plan(query, run, work) if query.model._is_markov else None
+    plan = cheap_plan(query, run, work) if query.model.is_markov else None
     return plan and replace(plan, reason="the chain is small enough to solve exactly")
 
 
@@ -111,16 +105,18 @@ def _announce(winner: Candidate, selection: MethodSelection) -> Plan:
     runner_up = min(rivals, key=lambda candidate: candidate.work, default=None)
     if not winner.work:
         reason = f"{name} finds the answer without sampling"
-    elif winner is selection.candidates[0] and (runner_up is None or runner_up.work < winner.work):
+    elif not winner.method._needs_tuning and (runner_up is None or runner_up.work < winner.work):
         reason = "the event is not rare, so crude sampling costs less than tuning would"
     elif runner_up is None:
         reason = f"{name} alone met the event often enough in the pilots"
     elif runner_up.work < winner.work and runner_up.plan and runner_up.plan.warnings:
         reason = f"{runner_up.method.name} looked cheaper, but could not vouch for its answer"
     elif runner_up.work < winner.work:
-        reason = f"{runner_up.method.name} looked cheaper, but {name} found more ways to fail"
+        reason = f"{runner_up.method.name} looked cheaper, but {name} found more failure modes"
     else:
         gain = float(f"{runner_up.work / winner.work:.2g}")
         reason = f"in the pilots {runner_up.method.name} needed {gain:,g} times the work of {name}"
-    opinions = tuple(filter(None, (rival.pilot_estimate for rival in rivals)))
-    return replace(winner.plan, reason=reason, opinions=opinions, expected_events=winner.work)
+    rival_estimates = tuple(filter(None, (rival.pilot_estimate for rival in rivals)))
+    return replace(
+        winner.plan, reason=reason, rival_estimates=rival_estimates, expected_events=winner.work
+    )

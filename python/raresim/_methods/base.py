@@ -3,38 +3,51 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 from raresim import _core
 from raresim._engine.context import RunContext
 from raresim._engine.plan import Json, Method, Plan, SampleStream
+from raresim._engine.rounds import FIRST_ROUND_BATCHES
 from raresim._engine.tally import Tally
 from raresim._planning.compiled_query import CompiledQuery
-from raresim._planning.sample_design import choose_spec, form_of, requirement_of
-from raresim._planning.sample_spec import SampleSpec
-from raresim._planning.value_approximation import least_gain
+from raresim._planning.sample_design import SampleDesign, form_of, sample_design
+from raresim._planning.sample_spec import SamplerSettings, SampleSpec
+from raresim._planning.value_approximation import TUNING, least_gain
+from raresim._util.dataclass_json import restore
 
-NEEDS_MARKOV = "it needs a Markov model, and this one has general clocks"
-_FIRST_ROUND_BATCHES = 8
 _CYCLES_SEEN_ANYWAY = 2_000
-_OPINION_EVENTS = 8e6
 
 
 @dataclass(frozen=True)
 class ModelMethod(Method):
+    _takes_clocks: ClassVar = False
+    _searches: ClassVar = False
+    """It finds failure modes by a search of the states, without the luck to sample them first."""
+    _needs_tuning: ClassVar = True
+
     def _unfit(self, query: CompiledQuery) -> str | None:
-        """Why the method cannot answer the question, judged without running anything."""
-        return None
+        """Why the method cannot answer the query, judged without running anything."""
+        if self._takes_clocks or query.model.is_markov:
+            return None
+        return "it needs a Markov model, and this one has general clocks"
 
     def _plan(self, query: CompiledQuery, run: RunContext) -> Plan:
+        design = sample_design(query, run)
+        if not isinstance(design, SampleDesign):
+            return Plan(self.name, offset=design)
+        return self._plan_for(query, design, run)
+
+    def _plan_for(self, query: CompiledQuery, design: SampleDesign, run: RunContext) -> Plan:
         raise NotImplementedError
 
     def _checked(self, query: CompiledQuery, plan: Plan, run: RunContext) -> Plan:
-        """The plan, with what guards it when the method runs alone and has no rivals' opinions."""
+        """The plan, with what guards it when the method runs alone and has no rivals' estimates."""
         return plan
 
     @staticmethod
-    def _sampler(query: CompiledQuery, settings: Json, run: RunContext) -> _core.Sampler:
-        """The sampler of a strand that this method planned, perhaps in another process."""
+    def _sampler(query: CompiledQuery, stream: SampleStream, run: RunContext) -> _core.Sampler:
+        """The sampler of a stream that this method planned, perhaps in another process."""
         raise NotImplementedError
 
     def _repair(
@@ -51,56 +64,54 @@ class ModelMethod(Method):
 
 @dataclass(frozen=True)
 class SamplingMethod(ModelMethod):
-    """A method that estimates the mean gain of a walk. The rest is done for it here."""
+    """A method that estimates the mean gain of a sample. The rest is done for it here."""
 
     def _tune(self, query: CompiledQuery, spec: SampleSpec, run: RunContext) -> Plan:
-        """A plan with one strand whose x has the mean of the walk's gain; its y is not used."""
+        """A plan with one stream whose x has the mean of a sample's gain; its y is not used."""
         raise NotImplementedError
 
-    def _plan(self, query: CompiledQuery, run: RunContext) -> Plan:
-        spec = choose_spec(query, run)
-        if not isinstance(spec, SampleSpec):
-            return Plan(self.name, offset=spec)
-        plan = self._with_long_cycles(query, self._tune(query, spec, run), run)
-        return complete(plan, query, spec)
+    def _plan_for(self, query: CompiledQuery, design: SampleDesign, run: RunContext) -> Plan:
+        plan = self._with_long_cycles(query, self._tune(query, design.spec, run), design, run)
+        return complete(plan, query, design)
 
-    def _with_long_cycles(self, query: CompiledQuery, plan: Plan, run: RunContext) -> Plan:
+    def _with_long_cycles(
+        self, query: CompiledQuery, plan: Plan, design: SampleDesign, run: RunContext
+    ) -> Plan:
         """The plan, made to allow for rare cycles that last, and gain, far longer than others."""
-        return with_doubts(plan, requirement_of(query).tilting_doubts, query, run)
+        return with_warnings(plan, design.requirement.for_changed_rates, query, run)
 
     def _checked(self, query: CompiledQuery, plan: Plan, run: RunContext) -> Plan:
-        """Changed rates or an importance can starve a way to fail. A search needs no luck."""
-        if not plan.strands or plan.least_mean or not query.model._is_markov:
+        """Changed rates or an importance can starve a failure mode. A search needs no luck."""
+        if not plan.streams or plan.least_mean or not query.model.is_markov:
             return plan
-        spec = SampleSpec.from_settings(plan.strands[0].settings["walk"])
+        spec = restore(SampleSpec, plan.streams[0].settings["walk"])
         if spec.warm_up:
             return plan
-        return replace(plan, least_mean=least_gain(query, spec, run, _OPINION_EVENTS))
+        return replace(plan, least_mean=least_gain(query, spec, run, TUNING.lower_bound_events))
 
 
-def with_doubts(plan: Plan, doubts: tuple[str, ...], query: CompiledQuery, run: RunContext) -> Plan:
-    """Adds warnings about spells, unless the chain is small: that is checked by its solution."""
-    if not doubts or query.chain(run) is not None:
+def with_warnings(
+    plan: Plan, warnings: tuple[str, ...], query: CompiledQuery, run: RunContext
+) -> Plan:
+    """Adds warnings about long excursions, unless the chain is small: that is checked by its
+    solution."""
+    if not warnings or query.chain(run) is not None:
         return plan
-    return replace(plan, warnings=plan.warnings + doubts)
+    return replace(plan, warnings=plan.warnings + warnings)
 
 
-def complete(plan: Plan, query: CompiledQuery, spec: SampleSpec) -> Plan:
-    """From a plan for a walk's mean gain, the plan for the query.
+def complete(plan: Plan, query: CompiledQuery, design: SampleDesign) -> Plan:
+    """From a plan for a sample's mean gain, the plan for the query.
 
-    A ratio's base, the length of a cycle, comes from crude samples: in the first round already,
-    enough of them to meet the rare cycles that are very long.
+    A ratio's denominator, the length of a cycle, comes from crude samples: in the first round
+    already, enough of them to meet the rare cycles that are very long.
     """
-    form, requirement = form_of(query), requirement_of(query)
-    batch = (
-        requirement.cycles // _FIRST_ROUND_BATCHES
-        if requirement.cycles > _CYCLES_SEEN_ANYWAY
-        else 0
-    )
-    bases = () if form == "mean" else (SampleStream("crude", {"walk": spec.to_settings()}, batch),)
+    form, requirement = form_of(query), design.requirement
+    batch = requirement.cycles // FIRST_ROUND_BATCHES * (requirement.cycles > _CYCLES_SEEN_ANYWAY)
+    crude = SampleStream.of("crude", SamplerSettings(design.spec), batch)
     return replace(
         plan,
-        strands=plan.strands[:1] + bases,
+        streams=plan.streams[:1] + (() if form == "mean" else (crude,)),
         form=form,
         ceiling=query.ceiling,
         warnings=tuple(dict.fromkeys(plan.warnings + requirement.warnings)),

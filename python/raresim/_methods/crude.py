@@ -12,12 +12,12 @@ from dataclasses import dataclass
 
 from raresim import _core
 from raresim._engine.context import RunContext
-from raresim._engine.plan import Json, Plan, SampleStream
+from raresim._engine.plan import Plan, SampleStream
 from raresim._methods.base import ModelMethod
 from raresim._model.queries import MeanTimeTo
 from raresim._planning.compiled_query import CompiledQuery
-from raresim._planning.sample_design import choose_spec, form_of, requirement_of
-from raresim._planning.sample_spec import SampleSpec
+from raresim._planning.sample_design import SampleDesign, form_of
+from raresim._planning.sample_spec import SamplerSettings
 
 
 @dataclass(frozen=True)
@@ -25,32 +25,32 @@ class Crude(ModelMethod):
     """Plain simulation, for events that are not rare."""
 
     name = "crude"
+    _takes_clocks = True
+    _needs_tuning = False
 
-    def _plan(self, query: CompiledQuery, run: RunContext) -> Plan:
-        spec = choose_spec(query, run)
-        if not isinstance(spec, SampleSpec):
-            return Plan(self.name, offset=spec)
+    def _plan_for(self, query: CompiledQuery, design: SampleDesign, run: RunContext) -> Plan:
+        spec = design.spec
         form = form_of(query)
-        if spec.payoff == "goal" or form == "mean":
-            largest = 1.0 if spec.payoff == "goal" else query.ceiling
+        if spec.estimand == "goal" or form == "mean":
+            largest = 1.0 if spec.estimand == "goal" else query.ceiling
         else:
             largest = query.ceiling * spec.horizon if spec.horizon else math.inf
-        requirement = requirement_of(query, to_goal=spec.payoff == "goal")
-        is_whole_path = spec.payoff == "goal" and spec.cycle_state is None
+        requirement = design.to_goal if spec.estimand == "goal" else design.requirement
+        is_whole_path = spec.estimand == "goal" and spec.cycle_state is None
         return Plan(
             self.name,
-            (SampleStream(self.name, {"walk": spec.to_settings()}),),
+            (SampleStream.of(self.name, SamplerSettings(spec)),),
             form,
             ceiling=query.ceiling,
             largest_sample=largest,
-            binomial=is_whole_path or (spec.payoff == "final" and largest == 1),
+            binomial=is_whole_path or (spec.estimand == "final" and largest == 1),
             min_samples=requirement.cycles,
             warnings=requirement.warnings,
         )
 
     @staticmethod
-    def _sampler(query: CompiledQuery, settings: Json, run: RunContext) -> _core.Sampler:
-        spec, lead_in = SampleSpec.from_settings(settings["walk"]), None
+    def _sampler(query: CompiledQuery, stream: SampleStream, run: RunContext) -> _core.Sampler:
+        spec, lead_in = stream.read(SamplerSettings).spec, None
         starts_elsewhere = spec.cycle_state not in (None, query.initial)
         if isinstance(query.original, MeanTimeTo) and starts_elsewhere:
             lead_in = query.process(run, spec, start=query.initial)

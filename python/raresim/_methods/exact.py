@@ -24,10 +24,11 @@ import sys
 from dataclasses import dataclass
 
 from raresim import _core
+from raresim._engine import costs
 from raresim._engine.context import RunContext
 from raresim._engine.plan import Plan
 from raresim._errors import LimitError
-from raresim._methods.base import NEEDS_MARKOV, ModelMethod
+from raresim._methods.base import ModelMethod
 from raresim._model.queries import At, MeanTimeTo, Reach, SteadyState, TimeIn
 from raresim._planning.compiled_query import CompiledQuery
 from raresim._util import validate
@@ -40,9 +41,6 @@ _TINY = 1e-250
 
 _SEARCH_SHARE = 0.25
 """Solving costs several times as much as searching, so a longer search would be in vain."""
-_EVENTS_PER_MOVE = 6
-_EVENTS_PER_RATE = 0.25
-_BYTES_PER_EVENT = 4
 _LEAST_STATE_BYTES = 64
 
 
@@ -62,9 +60,6 @@ class Exact(ModelMethod):
         for option in ("max_states", "max_memory"):
             value = validate.whole(getattr(self, option), option, least=1)
             object.__setattr__(self, option, min(value, sys.maxsize))
-
-    def _unfit(self, query: CompiledQuery) -> str | None:
-        return None if query.model._is_markov else NEEDS_MARKOV
 
     def _plan(self, query: CompiledQuery, run: RunContext) -> Plan:
         chain = query.chain(run, max_bytes=self.max_memory, max_states=self.max_states)
@@ -91,12 +86,12 @@ def cheap_plan(query: CompiledQuery, run: RunContext, work: float) -> Plan | Non
     A chain that is too large costs a quarter of `work`. What is spent is added to the run's
     `pilot_events`. The plan has no warnings.
     """
-    if not query.model._is_markov:
+    if not query.model.is_markov:
         return None
     limits, share = Exact(), min(work, _MAX_WORK) * _SEARCH_SHARE
-    size = min(int(share * _BYTES_PER_EVENT), limits.max_memory)
+    size = min(int(share / costs.SEARCHED_BYTE), limits.max_memory)
     # Each state has every rate evaluated, however few of them make a move.
-    per_state = 1 + len(query.program(run).transitions()) * _EVENTS_PER_RATE
+    per_state = 1 + len(query.program(run).transitions()) * costs.EVALUATED_RATE
     states = int(share / per_state)
     if states * _LEAST_STATE_BYTES < size:
         chain = query.chain(run, max_bytes=size, max_states=states)
@@ -105,7 +100,7 @@ def cheap_plan(query: CompiledQuery, run: RunContext, work: float) -> Plan | Non
     if chain is None:
         run.pilot_events += int(share)
         return None
-    searched = int(chain.states * per_state + chain.moves * _EVENTS_PER_MOVE)
+    searched = int(chain.states * per_state + chain.moves * costs.SEARCHED_MOVE)
     run.pilot_events += searched
     solution = _solve(query, run, chain, min(work, _MAX_WORK) - searched, limits.max_memory)
     plan = _plan_from(solution, query, chain)
@@ -133,11 +128,9 @@ def _solve(
     query: CompiledQuery, run: RunContext, chain: _core.Chain, work: float, max_bytes: int
 ) -> _Solution:
     asked = json.dumps(_query_for_core(query))
-    text, spent = _core.solve_chain(run.workers, chain, asked, work, max_bytes)
+    solved, spent = _core.solve_chain(run.workers, chain, asked, work, max_bytes)
     run.pilot_events += spent
-    if text is None:
-        return _Solution()
-    return _Solution(**json.loads(text.replace("null", "Infinity")))
+    return _Solution(*solved or ())
 
 
 def _plan_from(solution: _Solution, query: CompiledQuery, chain: _core.Chain) -> Plan | None:

@@ -1,4 +1,4 @@
-"""The methods for models, and the problem that hands a model to them."""
+"""A model with its query, as the engine sees it."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from raresim._methods.auto import Auto, Simulate
 from raresim._methods.base import ModelMethod
 from raresim._methods.exact import cheap_plan
 from raresim._methods.registry import METHODS
-from raresim._model.model import Builder, Model
+from raresim._model.model import Builder, Model, data_of
 from raresim._model.queries import Query
 from raresim._planning.compiled_query import CompiledQuery
 
@@ -35,7 +35,8 @@ def method_named(method: Method | str) -> Method:
 
 class ModelProblem(Problem):
     def __init__(self, model: Model | Builder, query: Query | str) -> None:
-        self.query = CompiledQuery(model, query)
+        # A copy, since another thread may add to the model while the run lasts.
+        self.query = CompiledQuery(data_of(model).copy(), query)
         self.text, self.ceiling = self.query.text, self.query.ceiling
 
     def plan(self, method: Method, run: RunContext) -> Plan:
@@ -47,14 +48,14 @@ class ModelProblem(Problem):
                 f"These do: {', '.join(self.fitting_methods())}"
             )
         plan = method._checked(self.query, method._plan(self.query, run), run)
-        if plan.form == "mean" or not plan.strands or self.query.chain(run) is None:
+        if plan.form == "mean" or not plan.streams or self.query.chain(run) is None:
             return plan
-        # Crude cycles measure the ratio's base, and cannot leave a deep well for another.
+        # Crude cycles measure the ratio's denominator, and cannot leave a metastable set.
         solution = cheap_plan(self.query, run, _CHECK_EVENTS)
         return replace(plan, solved=None if solution is None else solution.offset)
 
     def sampler(self, stream: SampleStream, run: RunContext) -> _core.Sampler:
-        return METHODS[stream.sampler]._sampler(self.query, stream.settings, run)
+        return METHODS[stream.sampler]._sampler(self.query, stream, run)
 
     def fitting_methods(self) -> list[str]:
         return [name for name, method in METHODS.items() if method()._unfit(self.query) is None]

@@ -1,7 +1,7 @@
 """Finds the method with the least variance times work, by pilots of growing size.
 
 In each round every method gets the same number of events to plan with, and then to sample with.
-The contest ends once finishing with the leader would cost no more than going on, and a second
+The selection ends once finishing with the leader would cost no more than going on, and a second
 method has had a fair chance to contradict it. Work is counted in events, so the seed decides.
 """
 
@@ -12,51 +12,63 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from raresim import _core
+from raresim._engine import costs
 from raresim._engine.context import RunContext
 from raresim._engine.diagnostics import pilot_estimate
+from raresim._engine.evidence import FOR_A_VARIANCE, FOR_STOPPING, PilotEstimate
 from raresim._engine.interval import stream_variances
-from raresim._engine.plan import PilotEstimate, Plan
-from raresim._engine.stopping import MIN_EFFECTIVE_SAMPLES
+from raresim._engine.plan import Plan
 from raresim._engine.tally import Tally
 from raresim._errors import CutShort, LimitError, UnsupportedError
 from raresim._methods.base import ModelMethod
-from raresim._methods.zero_variance import ZeroVariance
 from raresim._planning.compiled_query import CompiledQuery
 from raresim._planning.sample_design import form_of
+from raresim._util.provenance import Limit, Measured
 
-_SHORTEST_RUN = 120_000
-"""The events that a strand takes to size its batches and to pass two looks."""
-_FIRST_LOOK = 40_000
-_PROMISING_HITS = 3
-"""With this many in its first look, crude sampling may go on until its variance is known."""
-_FIRST_BUDGET = 500_000
-_GROWTH = 4
-_TELLING_HITS = 30
-"""Effective hits from which a pilot's variance is believed."""
-_ENOUGH_HITS = 300
-_PILOT_SHARE = 16
-_SHORT_PATIENCE = 2_000_000
-_LONG_PATIENCE = 80_000_000
-"""The events spent waiting for a second opinion: on the search, and by the search."""
+
+@dataclass(frozen=True)
+class Tuning:
+    """Those that are measured were chosen by `benches/automatic.py`."""
+
+    first_look: Measured[int] = 40_000
+    promising_hits: Measured[int] = 3
+    """With this many in its first look, crude sampling may go on until its variance is known."""
+    first_budget: Measured[int] = 500_000
+    growth: Measured[int] = 4
+    enough_hits: Measured[int] = 300
+    pilot_share: Measured[int] = 16
+    short_patience: Measured[int] = 2_000_000
+    long_patience: Measured[int] = 80_000_000
+    """The events spent waiting for a second opinion: on the search, and by the search."""
+    selection_events: Limit[float] = 4e9
+    exact_first: Measured[float] = 2e6
+    """The events that `auto` may spend on an exact solution before any pilot."""
+    exact_as_last_resort: Limit[float] = 2e9
+    let_down: Measured[int] = 10
+    """A plan that needs this many times the work that its pilot promised is compared with the
+    others again."""
+
+
+TUNING = Tuning()
 
 
 def work_needed(plan: Plan, tally: Tally, run: RunContext) -> float:
     """The events in which the plan should reach the run's precision, judged by a tally of it."""
-    if not plan.strands:
+    if not plan.streams:
         return 0.0
     if tally.endless or not tally.hits or tally.samples < 2:
         return math.inf
     variance = (
-        stream_variances(plan, [tally])[0] if len(plan.strands) == 1 else tally.relative_variance
+        stream_variances(plan, [tally])[0] if len(plan.streams) == 1 else tally.relative_variance
     )
     variance *= 1 + math.sqrt(tally.variance_of_variance)
     share = tally.mean / (plan.offset + tally.mean)
-    for_hits = MIN_EFFECTIVE_SAMPLES * tally.samples / tally.effective_sample_size
+    for_hits = FOR_STOPPING * tally.samples / tally.effective_sample_size
     samples = max(variance * share**2 / run.variance_wanted, for_hits, plan.min_samples)
-    return max(samples * tally.cost, plan.min_events, _SHORTEST_RUN * len(plan.strands))
+    return max(samples * tally.cost, plan.min_events, costs.SHORTEST_RUN * len(plan.streams))
 
 
-@dataclass
+@dataclass(eq=False)
 class Candidate:
     method: ModelMethod
     plan: Plan | None = None
@@ -70,7 +82,7 @@ class Candidate:
     @property
     def has_enough_samples(self) -> bool:
         return self.work == 0 or (
-            self.work < math.inf and self.tally.effective_sample_size >= _TELLING_HITS
+            self.work < math.inf and self.tally.effective_sample_size >= FOR_A_VARIANCE
         )
 
     @property
@@ -93,10 +105,10 @@ class Candidate:
         before = run.pilot_events
         with run.planning_within(budget):
             plan = self.method._plan(query, run)
-        self._was_cramped = run.pilot_events - before > budget / _GROWTH
+        self._was_cramped = run.pilot_events - before > budget / TUNING.growth
         if plan != self.plan:
-            strands = plan.strands
-            sampler = self.method._sampler(query, strands[0].settings, run) if strands else None
+            streams = plan.streams
+            sampler = self.method._sampler(query, streams[0], run) if streams else None
             self.plan, self.tally, self._sampler = plan, Tally(), sampler
             self.work = work_needed(plan, self.tally, run)
 
@@ -112,36 +124,36 @@ class Candidate:
 
     @property
     def _is_known(self) -> bool:
-        """A long pilot to `_ENOUGH_HITS` would cost about as much as the answer itself."""
-        is_long = self.tally.events >= max(_SHORT_PATIENCE, self.work / _PILOT_SHARE)
-        return self.tally.effective_sample_size >= _ENOUGH_HITS or (
+        """A long pilot to `TUNING.enough_hits` would cost about as much as the answer itself."""
+        is_long = self.tally.events >= max(TUNING.short_patience, self.work / TUNING.pilot_share)
+        return self.tally.effective_sample_size >= TUNING.enough_hits or (
             self.has_enough_samples and is_long
         )
 
 
 class MethodSelection:
-    """The first method must be crude sampling, which needs no plan."""
-
     def __init__(
         self, query: CompiledQuery, run: RunContext, methods: Sequence[ModelMethod]
     ) -> None:
         self._query, self._run = query, run
         self._start = run.pilot_events
         self.candidates = [Candidate(method) for method in methods]
+        self._plain = next(one for one in self.candidates if not one.method._needs_tuning)
+        self._searcher = next((one for one in self.candidates if one.method._searches), None)
 
     def disqualify(self, name: str) -> None:
         for candidate in self.candidates:
             candidate.is_out |= candidate.method.name == name
 
-    def hold(self, most_events: float) -> Candidate | None:
-        """The winner: the cheapest entrant that no other shows to be missing something."""
-        plain, *others = self.candidates
+    def select(self, most_events: float) -> Candidate | None:
+        """The winner: the cheapest candidate that no other shows to be missing something."""
+        plain, others = self._plain, [one for one in self.candidates if one is not self._plain]
         if not plain.is_out:
             self._look_at_crude()
-        budget = _FIRST_BUDGET
-        while self._spent < most_events and budget < _GROWTH * most_events:
+        budget = TUNING.first_budget
+        while self._spent < most_events and budget < TUNING.growth * most_events:
             # Late on, the last goes first: searches and tuning that work mostly work early.
-            for candidate in [*(others if budget < _LONG_PATIENCE else others[::-1]), plain]:
+            for candidate in [*(others if budget < TUNING.long_patience else others[::-1]), plain]:
                 if self._is_decided(budget):
                     return self.leader
                 if self._would_outweigh_crude(candidate, budget):
@@ -152,7 +164,7 @@ class MethodSelection:
                     candidate.take_turn(self._query, self._run, share * budget)
             if self.endless:
                 break
-            budget *= _GROWTH
+            budget *= TUNING.growth
         return self.leader
 
     @property
@@ -176,22 +188,22 @@ class MethodSelection:
         return self._run.pilot_events - self._start
 
     def _look_at_crude(self) -> None:
-        plain, budget = self.candidates[0], _FIRST_LOOK
+        plain, budget = self._plain, TUNING.first_look
         plain.take_turn(self._query, self._run, budget)
         while (
-            plain.tally.hits >= _PROMISING_HITS
+            plain.tally.hits >= TUNING.promising_hits
             and not plain.has_enough_samples
-            and budget < _FIRST_BUDGET
+            and budget < TUNING.first_budget
         ):
             plain.take_turn(self._query, self._run, budget)
             budget *= 2
 
     def _would_outweigh_crude(self, candidate: Candidate, turn: float) -> bool:
         """Whether the event is so common that this turn would cost much of a whole crude run."""
-        query, plain = self._query, self.candidates[0]
+        query, plain = self._query, self._plain
         # A reward may be huge in states that only a search finds. A small chain is soon searched.
         is_event = query.ceiling < math.inf or form_of(query) == "inverse"
-        is_first = isinstance(candidate.method, ZeroVariance) and turn == _FIRST_BUDGET
+        is_first = candidate is self._searcher and turn == TUNING.first_budget
         if not is_event or (is_first and query.chain(self._run) is not None):
             return False
         is_sound = (
@@ -208,10 +220,9 @@ class MethodSelection:
         """Once the leader is cheap enough, only a second opinion is still wanted."""
         if not self._has_cheap_leader(budget):
             return True
-        searches = self.leader is not None and isinstance(self.leader.method, ZeroVariance)
-        if searches or not self._query.model._is_markov:
+        if self._searcher in (None, self.leader):
             return not candidate.has_enough_samples
-        return isinstance(candidate.method, ZeroVariance)
+        return candidate is self._searcher
 
     def _has_cheap_leader(self, next_turn: float) -> bool:
         leader = self.leader
@@ -228,18 +239,13 @@ class MethodSelection:
         # Hits and misses hide nothing. Any other sample may have values too large to be met.
         if leader.work == 0 or (leader.plan is not None and leader.plan.binomial):
             return True
-        if not self._query.model._is_markov:
-            return leader is not self.candidates[0] or self._spent >= _SHORT_PATIENCE
-        # Methods that learn from samples tend to miss the same ways to fail, so they cannot vouch
-        # for each other. Only a search finds a way without first having the luck to sample it.
-        searcher = next((e for e in self.candidates if isinstance(e.method, ZeroVariance)), None)
-        if (
-            searcher is None
-            or searcher.is_out
-            or (searcher.has_enough_samples and searcher is not leader)
-        ):
+        if (searcher := self._searcher) is None:
+            return leader is not self._plain or self._spent >= TUNING.short_patience
+        # Methods that learn from samples tend to miss the same failure modes, so they cannot vouch
+        # for each other. Only a search finds one without first having the luck to sample it.
+        if searcher.is_out or (searcher.has_enough_samples and searcher is not leader):
             return True
         if searcher is leader:
             is_confirmed = sum(candidate.has_enough_samples for candidate in self.candidates) > 1
-            return is_confirmed or self._spent >= _SHORT_PATIENCE
-        return self._spent >= _LONG_PATIENCE
+            return is_confirmed or self._spent >= TUNING.short_patience
+        return self._spent >= TUNING.long_patience

@@ -9,7 +9,8 @@ v is what we are after, but any positive guess keeps the mean, and a close one l
 variance. As in Path-ZVA (Reijsbergen, de Boer, Scheinhardt and Juneja, arXiv:1806.11255), a
 best-first search finds the states that matter, and v is solved for there: with a horizon, on a
 grid of times. States beyond the search take their values from small chains that stand for the
-model's parts. `rust/core/src/zero_variance/` has the details; networks have a method of their own.
+model's parts. `rust/core/src/methods/zero_variance/` has the details; networks have a method of
+their own.
 """
 
 from __future__ import annotations
@@ -22,19 +23,23 @@ from raresim._engine.context import RunContext
 from raresim._engine.plan import Json, Plan, SampleStream
 from raresim._engine.tally import Tally
 from raresim._errors import InputError, LimitError, UnsupportedError
-from raresim._methods.base import NEEDS_MARKOV, ModelMethod, complete, with_doubts
+from raresim._methods.base import ModelMethod, complete, with_warnings
 from raresim._model import expressions as ex
 from raresim._model.queries import MeanTimeTo
 from raresim._planning import value_approximation
-from raresim._planning.compiled_query import CompiledQuery
-from raresim._planning.sample_design import choose_spec, form_of, requirement_of
-from raresim._planning.sample_spec import SampleSpec
+from raresim._planning.compiled_query import CompiledQuery, once_per_query
+from raresim._planning.sample_design import SampleDesign, form_of
+from raresim._planning.value_approximation import (
+    LEAST_VALUE,
+    TUNING,
+    ApproximationPilot,
+    SearchSettings,
+    Tuner,
+    share_beyond,
+)
 from raresim._util import validate
 
 _MOST_STATES = 2**22
-_BATCH_EVENTS = 10_000
-_SAMPLES_WITH_FRONTIER = 500
-"""About a tenth of them are scouts: enough to see a frontier that was much underrated."""
 _PATHS_SHOWN = 10
 _UNCONFIRMED = (
     "the search may be too small: its pilot was erratic, or found more than that of a smaller "
@@ -47,6 +52,7 @@ class ZeroVariance(ModelMethod):
     """Importance sampling near the zero-variance law, for Markov models and for networks."""
 
     name = "zero-variance"
+    _searches = True
 
     states: int | None = field(default=None, kw_only=True)
     """For models only: how many states to search. By default, as many as pay."""
@@ -62,79 +68,73 @@ class ZeroVariance(ModelMethod):
                 raise InputError(f"states must be at most {_MOST_STATES:,}, not {states:,}")
             object.__setattr__(self, "states", states)
 
-    def _unfit(self, query: CompiledQuery) -> str | None:
-        return None if query.model._is_markov else NEEDS_MARKOV
-
     def _plan(self, query: CompiledQuery, run: RunContext) -> Plan:
         if self.plain or not self.reduce:
             raise InputError("the options plain and reduce are for networks, and this is a model")
-        spec = choose_spec(query, run)
-        if not isinstance(spec, SampleSpec):
-            return Plan(self.name, offset=spec)
-        trial = value_approximation.Tuner(query, spec, run, self.states).best()
+        return super()._plan(query, run)
+
+    def _plan_for(self, query: CompiledQuery, design: SampleDesign, run: RunContext) -> Plan:
+        trial = Tuner(query, design.spec, run, self.states).best()
         if trial.is_decided:
             return Plan(self.name, offset=_decided_answer(query, trial))
-        _kept_approximations(query)[value_approximation.key_of(trial.settings)] = (
-            trial.approximation
-        )
+        _kept_approximations(query)[trial.settings] = trial.approximation
         plan = self._sampling_plan(trial)
-        if not trial.summary["complete"]:
-            plan = with_doubts(plan, requirement_of(query).search_doubts, query, run)
-        return complete(plan, query, spec)
+        if not trial.summary.complete:
+            plan = with_warnings(plan, design.requirement.for_partial_search, query, run)
+        return complete(plan, query, design)
 
-    def _sampling_plan(self, trial: value_approximation.ApproximationPilot) -> Plan:
+    def _sampling_plan(self, trial: ApproximationPilot) -> Plan:
         summary, pilot = trial.summary, trial.pilot
-        if summary["complete"] and summary["value"] < value_approximation.LEAST_VALUE:
+        if summary.complete and summary.value < LEAST_VALUE:
             raise LimitError(
-                f"the chance of the event is below {value_approximation.LEAST_VALUE}, too small to sample. "
+                f"the chance of the event is below {LEAST_VALUE}, too small to sample. "
                 "Try method 'exact'"
             )
         if not trial.confirmed and self.states is None:
             raise LimitError(_why_hopeless(trial))
-        batch = max(1, min(math.ceil(_BATCH_EVENTS / pilot.cost), 128))
+        batch = max(1, min(math.ceil(TUNING.batch_events / pilot.cost), 128))
         return Plan(
             self.name,
-            (SampleStream(self.name, trial.settings, batch),),
+            (SampleStream.of(self.name, trial.settings, batch),),
             unseen=pilot.largest[0] if pilot.hits else 0.0,
-            min_samples=0 if summary["complete"] else _SAMPLES_WITH_FRONTIER,
-            details={"states": summary["states"], "complete": summary["complete"]},
+            min_samples=0 if summary.complete else TUNING.samples_with_frontier,
+            details={"states": summary.states, "complete": summary.complete},
             warnings=() if trial.confirmed else (_UNCONFIRMED,),
         )
 
     @staticmethod
-    def _sampler(query: CompiledQuery, settings: Json, run: RunContext) -> _core.Sampler:
-        kept, key = _kept_approximations(query), value_approximation.key_of(settings)
+    def _sampler(query: CompiledQuery, stream: SampleStream, run: RunContext) -> _core.Sampler:
+        kept, key = _kept_approximations(query), stream.read(SearchSettings)
         if key not in kept:
-            kept[key] = value_approximation.build(query, settings, run)
+            kept[key] = value_approximation.build(query, key, run)
         return kept[key].sampler()
 
     @staticmethod
     def _report(query: CompiledQuery, plan: Plan, tally: Tally) -> Json:
-        if not plan.strands:
+        if not plan.streams:
             return {"paths": []}
-        details: Json = {"share_beyond": value_approximation.share_beyond(tally), "paths": []}
-        approximation = _kept_approximations(query).get(
-            value_approximation.key_of(plan.strands[0].settings)
-        )
+        details: Json = {"share_beyond": share_beyond(tally), "paths": []}
+        approximation = _kept_approximations(query).get(plan.streams[0].read(SearchSettings))
         if approximation is None:
             return details
         model, read = query.model, set(ex.variables_in(query.target))
-        watched = [index for index, name in enumerate(model._variables) if name in read]
+        watched = [index for index, name in enumerate(model.variables) if name in read]
         events = min(max(200_000, tally.events // 10), 10_000_000)
         for path, share in approximation.paths(watched, max(1000, tally.samples), events)[
             :_PATHS_SHOWN
         ]:
-            names = [model._events[event].name for event in path]
+            names = [model.events[event].name for event in path]
             details["paths"].append({"events": names, "share": share})
         return details
 
 
-def _kept_approximations(query: CompiledQuery) -> dict[str, _core.ValueApproximation]:
-    return query.cached("guides", dict)
+@once_per_query
+def _kept_approximations(query: CompiledQuery) -> dict[SearchSettings, _core.ValueApproximation]:
+    return {}
 
 
-def _decided_answer(query: CompiledQuery, trial: value_approximation.ApproximationPilot) -> float:
-    if trial.summary["trapped"] and not isinstance(query.original, MeanTimeTo):
+def _decided_answer(query: CompiledQuery, trial: ApproximationPilot) -> float:
+    if trial.summary.has_closed_class and not isinstance(query.original, MeanTimeTo):
         raise UnsupportedError(
             "the model can end up in separate sets of states, so no one path shows its long run; "
             "use method 'exact'"
@@ -142,19 +142,19 @@ def _decided_answer(query: CompiledQuery, trial: value_approximation.Approximati
     return math.inf if form_of(query) == "inverse" else 0.0
 
 
-def _why_hopeless(trial: value_approximation.ApproximationPilot) -> str:
+def _why_hopeless(trial: ApproximationPilot) -> str:
     if trial.pilot.samples < 8:
         return (
             "method 'zero-variance' gave up: its paths are too long to follow, since the model "
             "has millions of events in the time that matters. Try method 'exact'"
         )
-    if trial.summary["complete"]:
+    if trial.summary.complete:
         return (
             "method 'zero-variance' gave up: too few of its paths met the target at the right "
             "time. Try method 'exact'"
         )
     return (
         "method 'zero-variance' gave up: too many states matter, and a search of "
-        f"{trial.summary['states']:,} gave no useful guide. Try method 'restart' or "
+        f"{trial.summary.states:,} gave no useful values. Try method 'restart' or "
         "'cross-entropy', or set a larger search with ZeroVariance(states=...)"
     )

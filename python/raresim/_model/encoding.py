@@ -9,8 +9,8 @@ from typing import Any
 
 from raresim._errors import InputError, did_you_mean
 from raresim._model import expressions as ex
+from raresim._model.data import Branch, Event, ModelData
 from raresim._model.expressions import Expr
-from raresim._model.model import Branch, Event, Model
 
 _Node = tuple[str, str, tuple[int, ...], int]
 
@@ -18,10 +18,10 @@ _Node = tuple[str, str, tuple[int, ...], int]
 class _Table:
     """Numbers expression nodes; equal ones share a number."""
 
-    def __init__(self, model: Model, known: Mapping[_Node, int]) -> None:
+    def __init__(self, model: ModelData, known: Mapping[_Node, int]) -> None:
         self.model = model
         self.nodes = dict(known)
-        self.variables = {name: index for index, name in enumerate(model._variables)}
+        self.variables = {name: index for index, name in enumerate(model.variables)}
         self._numbers: dict[int, int] = {}
         self._seen: set[int] = set()
         # Nodes are known by `id`, so they must outlive the table.
@@ -44,7 +44,7 @@ class _Table:
             return int(
                 struct.unpack("q", struct.pack("d", node._value))[0] if is_real else node._value
             )
-        variable = self.model._variables.get(node._value)
+        variable = self.model.variables.get(node._value)
         if variable is None or variable.is_bool != (node.type == "bool"):
             hint = did_you_mean(node._value, self.variables)
             raise InputError(f"{node._value} is a variable of another model{hint}")
@@ -54,17 +54,17 @@ class _Table:
 class Encoding:
     """A model's description, and the means to describe more expressions over it."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: ModelData) -> None:
         self._model = model
         table = _Table(model, {})
-        clocks = {e.name: index for index, e in enumerate(model._events) if e.clock is not None}
-        events = [_event(event, table, clocks) for event in model._events]
-        checks = [(table.add(c.condition), c.message, c.place) for c in model._checks]
+        clocks = {e.name: index for index, e in enumerate(model.events) if e.clock is not None}
+        events = [_event(event, table, clocks) for event in model.events]
+        checks = [(table.add(c.condition), c.message, c.place) for c in model.checks]
         self._nodes = table.nodes
         self.parts: dict[str, Any] = {
             "discrete": model.time == "discrete",
             "variables": [
-                (v.name, v.low, v.high, v.init, v.is_bool) for v in model._variables.values()
+                (v.name, v.low, v.high, v.init, v.is_bool) for v in model.variables.values()
             ],
             "nodes": list(table.nodes),
             "events": events,

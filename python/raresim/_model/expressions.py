@@ -4,7 +4,7 @@ An expression is an immutable graph whose nodes have a type: "bool", "int" or "r
 checks types, inserts conversions and folds constants. Variables are known by name. Nothing here
 recurses, so depth is bounded only by the stated limit.
 
-The operators are those of `_arithmetic`, and "and", "or" and "ite", which evaluate only the
+The operators are those of `arithmetic`, and "and", "or" and "ite", which evaluate only the
 operands they need. "add", "mul", "min", "max", "and" and "or" take any number of operands.
 """
 
@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from operator import attrgetter
 from typing import Any, Literal, NoReturn, TypeAlias, TypeVar
 
 from raresim import _limits
@@ -21,6 +22,8 @@ from raresim._util import validate
 
 Type = Literal["bool", "int", "real"]
 ExprLike: TypeAlias = "Expr | bool | int | float"
+Table = tuple[tuple[str, Type, tuple[int, ...], Any], ...]
+"""An expression as plain data: each node, after its operands. Checkpoints hold it."""
 _T = TypeVar("_T")
 
 _TYPE_NAMES = {"bool": "a condition", "int": "an integer", "real": "a real number"}
@@ -135,13 +138,25 @@ class Expr:
         return str(self) if self._size < 200 else f"<expression of {self._size:,} terms>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        nodes = list(postorder([self]))
-        row = {id(node): i for i, node in enumerate(nodes)}
-        table = [(n._op, n.type, [row[id(arg)] for arg in n._args], n._value) for n in nodes]
-        return _from_table, (table,)
+        return from_table, (to_table(self),)
 
 
-def _from_table(table: list[tuple[str, Type, list[int], Any]]) -> Expr:
+op: Callable[[Expr], str] = attrgetter("_op")
+"""A node's operator, or "var" or "const"."""
+operands: Callable[[Expr], tuple[Expr, ...]] = attrgetter("_args")
+leaf: Callable[[Expr], Any] = attrgetter("_value")
+"""A variable's name, or a constant's value."""
+size: Callable[[Expr], int] = attrgetter("_size")
+"""The number of terms, once written out."""
+
+
+def to_table(expr: Expr) -> Table:
+    nodes = list(postorder([expr]))
+    row = {id(node): i for i, node in enumerate(nodes)}
+    return tuple((n._op, n.type, tuple(row[id(arg)] for arg in n._args), n._value) for n in nodes)
+
+
+def from_table(table: Table) -> Expr:
     nodes: list[Expr] = []
     for op, type_, args, value in table:
         nodes.append(Expr(op, type_, tuple(nodes[i] for i in args), value))

@@ -13,10 +13,6 @@ from raresim._util import validate
 class Query:
     """A number to find."""
 
-    def _set(self, **values: object) -> None:
-        for name, value in values.items():
-            object.__setattr__(self, name, value)
-
     def __repr__(self) -> str:
         values = ((field.name, getattr(self, field.name)) for field in fields(self))
         arguments = ", ".join(f"{name}={value!r}" for name, value in values if value is not None)
@@ -37,7 +33,7 @@ class Reach(Query):
     def __init__(
         self, goal: ExprLike, unless: ExprLike | None = None, within: float | None = None
     ) -> None:
-        self._set(
+        vars(self).update(
             goal=ex.expect(goal, "bool", "the goal"),
             unless=None if unless is None else ex.expect(unless, "bool", "'unless'"),
             within=None if within is None else validate.non_negative(within, "the time bound"),
@@ -52,7 +48,9 @@ class At(Query):
     time: float
 
     def __init__(self, condition: ExprLike, time: float) -> None:
-        self._set(condition=ex.lift(condition), time=validate.non_negative(time, "the time"))
+        vars(self).update(
+            condition=ex.lift(condition), time=validate.non_negative(time, "the time")
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -62,7 +60,7 @@ class SteadyState(Query):
     condition: Expr
 
     def __init__(self, condition: ExprLike) -> None:
-        self._set(condition=ex.lift(condition))
+        vars(self).update(condition=ex.lift(condition))
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -73,7 +71,7 @@ class TimeIn(Query):
     horizon: float
 
     def __init__(self, condition: ExprLike, horizon: float) -> None:
-        self._set(
+        vars(self).update(
             condition=ex.lift(condition), horizon=validate.non_negative(horizon, "the horizon")
         )
 
@@ -89,7 +87,7 @@ class MeanTimeTo(Query):
     reward: Expr | None
 
     def __init__(self, goal: ExprLike, reward: ExprLike | None = None) -> None:
-        self._set(
+        vars(self).update(
             goal=ex.expect(goal, "bool", "the goal"),
             reward=None if reward is None else ex.lift(reward),
         )
@@ -102,4 +100,4 @@ class MeanTimeBetween(Query):
     condition: Expr
 
     def __init__(self, condition: ExprLike) -> None:
-        self._set(condition=ex.expect(condition, "bool", "the condition"))
+        vars(self).update(condition=ex.expect(condition, "bool", "the condition"))

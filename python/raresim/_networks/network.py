@@ -36,7 +36,7 @@ class Network:
         node_table: FilePath | None = None,
         directed: bool | None = None,
     ) -> None:
-        self._topology = topology = _topology_of(graph)
+        self._topology = topology = _as_topology(graph)
         if directed is not None:
             topology.directed = validate.truth(directed, "directed")
         node_file = topology.place
@@ -110,7 +110,11 @@ class Network:
         return by_name
 
 
-def _topology_of(graph: Any) -> Topology:
+def topology_of(network: Network) -> Topology:
+    return network._topology
+
+
+def _as_topology(graph: Any) -> Topology:
     if isinstance(graph, str | os.PathLike):
         from raresim._readers.graphs import read_topology
 
@@ -156,7 +160,7 @@ class Disconnected(Query):
         if sources is None and len(terminals) == 1:
             raise InputError("give two or more terminals, or none to mean all the nodes")
         terminals_fail = validate.truth(terminals_fail, "terminals_fail")
-        self._set(terminals=terminals, sources=origins, terminals_fail=terminals_fail)
+        vars(self).update(terminals=terminals, sources=origins, terminals_fail=terminals_fail)
 
     def __repr__(self) -> str:
         arguments = [repr(name) for name in self.terminals]

@@ -26,12 +26,10 @@ from raresim._networks.graph import Graph, pose
 from raresim._networks.importance_measures import LISTED_CUTS, Solved, causes, whole
 from raresim._networks.network import Disconnected, Network
 from raresim._networks.reductions import Reduced
-from raresim._networks.sampled_part import SampledPart, with_doubt
+from raresim._networks.sampled_part import TUNING, NetworkSettings, SampledPart, with_warning
 from raresim._util import validate
 
 _SMALLEST_LOG10 = -300
-_CHEAP_STATES = 3_000_000
-_CHEAP_BYTES = 256 << 20
 
 
 class NetworkProblem(Problem):
@@ -46,7 +44,7 @@ class NetworkProblem(Problem):
         self._sampled_parts: dict[object, SampledPart] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_remainders": {}}
+        return self.__dict__ | {"_sampled_parts": {}}
 
     def fitting_methods(self) -> list[str]:
         return ["exact", "zero-variance", "crude"]
@@ -85,26 +83,27 @@ class NetworkProblem(Problem):
                 reason="" if name == "exact" else reason,
                 details=causes(posed, cuts[:LISTED_CUTS], top),
             )
-        known = [solved and solved[1:] for solved in swept]
-        settings = {"reduce": reduce, "cuts": cuts[:LISTED_CUTS], "swept": known}
+        known = [solved and (solved[1], list(solved[2])) for solved in swept]
+        settings = NetworkSettings(reduce, cuts[:LISTED_CUTS], known)
         plan = self._rest(settings).plan(name, settings, run)
         if name == "auto":
             plan = replace(plan, reason=f"the sweep would be costly, and {plan.reason}")
         return plan
 
     def sampler(self, stream: SampleStream, run: RunContext) -> _core.Sampler:
-        return self._rest(stream.settings).sampler(stream.settings["law"], run)
+        settings = stream.read(NetworkSettings)
+        return self._rest(settings).sampler(settings.law, run)
 
     def repair(self, method: Method, plan: Plan, tally: Tally, run: RunContext) -> Plan | None:
-        return with_doubt(plan, tally)
+        return with_warning(plan, tally)
 
     def report(self, plan: Plan, tallies: Sequence[Tally]) -> Json:
-        if not plan.strands or not tallies[0].samples:
+        if not plan.streams or not tallies[0].samples:
             return {}
-        settings = plan.strands[0].settings
+        settings = plan.streams[0].read(NetworkSettings)
         rest = self._rest(settings)
-        top = whole(self._posed, [rest.known], [rest.solved(settings, tallies[0])])
-        return causes(self._posed, settings["cuts"], top)
+        top = whole(self._posed, [rest.known], [rest.solved(tallies[0], settings.birnbaum)])
+        return causes(self._posed, settings.cuts, top)
 
     def _check_fit(self, method: Method) -> None:
         if method.name not in ("auto", "simulate", *self.fitting_methods()):
@@ -159,7 +158,7 @@ class NetworkProblem(Problem):
         if isinstance(method, Exact):
             limits = NO_LIMIT, method.max_states, method.max_memory
         elif method.name == "auto":
-            limits = _CHEAP_STATES, _CHEAP_STATES, _CHEAP_BYTES
+            limits = TUNING.cheap_states, TUNING.cheap_states, TUNING.cheap_bytes
         else:
             return None
         swept = block.in_core(self._posed.parts, run).sweep(run.workers, *limits)
@@ -178,12 +177,12 @@ class NetworkProblem(Problem):
             birnbaum = SampledPart(self._posed, self._posed.parts.perfect, block).birnbaum(run)
         return Solved(block, value, birnbaum)
 
-    def _rest(self, settings: Json) -> SampledPart:
+    def _rest(self, settings: NetworkSettings) -> SampledPart:
         """What a plan with these settings samples."""
-        key = settings["reduce"], tuple(swept is None for swept in settings["swept"])
+        key = settings.reduce, tuple(swept is None for swept in settings.swept)
         if key not in self._sampled_parts:
-            vital, blocks = self._layout(settings["reduce"])
-            pairs = list(zip(blocks, settings["swept"], strict=True))
+            vital, blocks = self._layout(settings.reduce)
+            pairs = list(zip(blocks, settings.swept, strict=True))
             known = whole(self._posed, vital, [Solved(b, *swept) for b, swept in pairs if swept])
             graph = reductions.joined([b for b, swept in pairs if not swept], self._posed.parts)
             self._sampled_parts[key] = SampledPart(self._posed, known, graph)

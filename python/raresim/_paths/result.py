@@ -16,10 +16,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from numpy.typing import NDArray
 
-FAMILIES = 32
-MOST_VALUES = 2**27
-"""Of four bytes each, in all the paths together."""
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SamplePath:

@@ -1,7 +1,4 @@
-"""`sample_paths`: how the rare event happens.
-
-A chain that can be written out is steered to the goal. Any other model's paths come from splitting.
-"""
+"""`sample_paths`: how the rare event happens."""
 
 from __future__ import annotations
 
@@ -12,11 +9,11 @@ from raresim._api.options import Flag, Options, seed_from
 from raresim._engine.context import RunContext
 from raresim._errors import CutShort, InputError, LimitError, Stopped, UnsupportedError
 from raresim._model.expressions import Expr
-from raresim._model.model import Builder, Model
+from raresim._model.model import Builder, Model, data_of
 from raresim._model.queries import At, MeanTimeTo, Query, Reach, TimeIn
 from raresim._paths.result import SamplePath, SamplePaths
 from raresim._planning.compiled_query import CompiledQuery
-from raresim._planning.sample_design import choose_spec
+from raresim._planning.sample_design import SampleDesign, sample_design
 from raresim._planning.sample_spec import SampleSpec
 from raresim._util import validate
 
@@ -48,10 +45,10 @@ def sample_paths(
     options = Options(rng=rng, threads=threads, timeout=timeout, cancel=cancel)
     if not isinstance(importance, Expr | str | None):
         raise InputError(f"importance must be an expression, or one as text, not {importance!r}")
-    asked = CompiledQuery(model, query)
+    asked = CompiledQuery(data_of(model).copy(), query)
     run = RunContext(seed_from(options.seed), options.threads, options.seconds, options.cancelled)
     try:
-        paths = _sample(CompiledQuery(model, _first_passage(asked)), importance, count, run)
+        paths = _sample(CompiledQuery(asked.model, _first_passage(asked)), importance, count, run)
     except Stopped:
         raise LimitError("the paths were not ready when the run was stopped") from None
     except CutShort:
@@ -64,7 +61,7 @@ def _first_passage(query: CompiledQuery) -> Query:
         return query.original
     if isinstance(query.original, At | TimeIn):
         return Reach(query.target, within=query.horizon)
-    if not query.model._is_markov:
+    if not query.model.is_markov:
         raise UnsupportedError(
             "a model with general clocks has no state from which its long run starts afresh. "
             "Ask for paths to the goal within a time, or before some other condition"
@@ -75,18 +72,17 @@ def _first_passage(query: CompiledQuery) -> Query:
 def _sample(
     query: CompiledQuery, importance: Expr | str | None, count: int, run: RunContext
 ) -> list[SamplePath]:
-    from raresim._paths.by_importance_sampling import steered_paths
-    from raresim._paths.by_splitting import split_paths
+    from raresim._paths.trajectories import split_paths, steered_paths
 
-    spec = choose_spec(query, run)
-    if not isinstance(spec, SampleSpec):
-        if isinstance(query.original, Reach) and spec == 0:
+    design = sample_design(query, run)
+    if not isinstance(design, SampleDesign):
+        if isinstance(query.original, Reach) and design == 0:
             raise UnsupportedError("no path reaches the goal, so there are none to show")
-        if spec == math.inf:
+        if design == math.inf:
             raise UnsupportedError(
                 "the model may never reach the goal, so its long run has no paths to show. "
                 "Ask for the chance of reaching it instead"
             )
-        spec = SampleSpec("goal", query.horizon)
-    steered = steered_paths(query, spec, count, run) if importance is None else None
-    return steered or list(split_paths(query, spec, importance, count, run))
+        design = SampleDesign(SampleSpec("goal", query.horizon))
+    steered = steered_paths(query, design.spec, count, run) if importance is None else None
+    return steered or list(split_paths(query, design.spec, importance, count, run))

@@ -8,7 +8,7 @@ on a path of its own, after a warm-up several times as long as the model takes t
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from dataclasses import dataclass, field
 
 from raresim import _core
 from raresim._engine.context import RunContext
@@ -16,24 +16,23 @@ from raresim._engine.plan import Form
 from raresim._errors import InputError, UnsupportedError
 from raresim._model import expressions as ex
 from raresim._model.queries import At, MeanTimeBetween, MeanTimeTo, Reach, SteadyState, TimeIn
-from raresim._planning.compiled_query import CompiledQuery
+from raresim._planning.compiled_query import CompiledQuery, once_per_query
 from raresim._planning.sample_spec import Estimand, SampleSpec, State
-from raresim._planning.steady_state import metastability, rare_excursions, regeneration, time_scales
-from raresim._planning.steady_state.rare_excursions import ExcursionRequirement
+from raresim._planning.steady_state import metastability, regeneration, time_scales, warm_up
+from raresim._planning.steady_state.rare_excursions import (
+    ExcursionRequirement,
+    requirement,
+    slow_transitions,
+)
+from raresim._planning.steady_state.tuning import TUNING
 
-_SOLVED_STATES = 2_000
-"""A chain up to this size is solved to check a long-run estimate, and needs no scouts."""
-_WARM_UP_SPANS = 4
-_WINDOW_WARM_UPS = 8
 
-
-def requirement_of(query: CompiledQuery, *, to_goal: bool = False) -> ExcursionRequirement:
-    """For the walk that `choose_spec` gave.
-
-    Crude samples that go on `to_goal` need no care for a slow change, unless it holds them up.
-    """
-    of_traps = query.cached("traps", ExcursionRequirement)
-    return of_traps if to_goal else query.cached("slow changes", ExcursionRequirement) | of_traps
+@dataclass(frozen=True)
+class SampleDesign:
+    spec: SampleSpec
+    requirement: ExcursionRequirement = field(default_factory=ExcursionRequirement)
+    to_goal: ExcursionRequirement = field(default_factory=ExcursionRequirement)
+    """For crude samples that go on to the goal, which only an excursion can hold up."""
 
 
 def form_of(query: CompiledQuery) -> Form:
@@ -42,12 +41,9 @@ def form_of(query: CompiledQuery) -> Form:
     return "inverse" if isinstance(query.original, MeanTimeTo | MeanTimeBetween) else "mean"
 
 
-def choose_spec(query: CompiledQuery, run: RunContext) -> SampleSpec | float:
-    """The walk to sample, or the answer itself if the model's graph decides it."""
-    return query.cached("walk", lambda: _choose(query, run))
-
-
-def _choose(query: CompiledQuery, run: RunContext) -> SampleSpec | float:
+@once_per_query
+def sample_design(query: CompiledQuery, run: RunContext) -> SampleDesign | float:
+    """What to sample, or the answer itself if the model's graph decides it."""
     original, chain = query.original, query.chain(run)
     never = math.inf if form_of(query) == "inverse" else 0.0
     if isinstance(original, TimeIn) and original.horizon == 0:
@@ -66,11 +62,11 @@ def _choose(query: CompiledQuery, run: RunContext) -> SampleSpec | float:
             return 1.0 if isinstance(original, Reach) else 0.0
     match original:
         case Reach():
-            return SampleSpec("goal", original.within)
+            return SampleDesign(SampleSpec("goal", original.within))
         case At():
-            return SampleSpec("final", original.time)
+            return SampleDesign(SampleSpec("final", original.time))
         case TimeIn():
-            return SampleSpec("integral", original.horizon)
+            return SampleDesign(SampleSpec("integral", original.horizon))
     try:
         if isinstance(original, MeanTimeTo):
             return _until_goal(query, run, chain)
@@ -82,17 +78,17 @@ def _choose(query: CompiledQuery, run: RunContext) -> SampleSpec | float:
             "the model can reach a state that it never leaves, so paths do not show its long "
             "run; use method 'exact', or ask about a finite time"
         ) from None
-    except metastability.Trapped as trap:
-        if isinstance(original, MeanTimeTo) and trap.is_certain:
+    except metastability.ClosedClass as closed:
+        if isinstance(original, MeanTimeTo) and closed.is_certain:
             return math.inf
-        way_back = "there is no way back" if trap.is_certain else "no way back was found"
+        way_back = "there is no way back" if closed.is_certain else "no way back was found"
         result = (
             "the mean may be infinite"
             if isinstance(original, MeanTimeTo)
             else "no one path shows its long run"
         )
         raise UnsupportedError(
-            f"the model can get to {trap}, from which {way_back}, so {result}; use method "
+            f"the model can get to {closed}, from which {way_back}, so {result}; use method "
             "'exact', or ask about a finite time"
         ) from None
 
@@ -100,7 +96,7 @@ def _choose(query: CompiledQuery, run: RunContext) -> SampleSpec | float:
 def _holds_at_start(query: CompiledQuery, condition: ex.Expr) -> bool:
     """False also if an immediate event is due, since then the start is never seen."""
     start = query.values_of(query.initial)
-    urgent = (event.weight for event in query.model._events if event.priority is not None)
+    urgent = (event.weight for event in query.model.events if event.priority is not None)
     try:
         return bool(ex.evaluate(condition, start)) and not any(
             ex.evaluate(w, start) for w in urgent
@@ -111,31 +107,34 @@ def _holds_at_start(query: CompiledQuery, condition: ex.Expr) -> bool:
 
 def _until_goal(
     query: CompiledQuery, run: RunContext, chain: _core.Chain | None
-) -> SampleSpec | float:
-    if chain is not None and not chain.goal_is_certain():
+) -> SampleDesign | float:
+    if chain is not None and not chain.goal_is_certain(run.workers):
         return math.inf
     if chain is not None and not chain.count_targets()[1]:
         return 0.0
-    is_markov = query.model._is_markov
-    home = regeneration.regeneration(query, run, query.initial) if is_markov else None
+    is_markov = query.model.is_markov
+    home = regeneration.regeneration_state(query, run, query.initial) if is_markov else None
     if home is None:
-        _scout(query, chain, lambda: metastability.around_paths(query, run))
+        needs = (
+            metastability.around_paths(query, run) if _is_large(chain) else ExcursionRequirement()
+        )
         # Any state will do here, since a cycle that does not return ends at the goal.
-        return SampleSpec("goal", cycle_state=query.initial if is_markov else None)
+        return SampleDesign(
+            SampleSpec("goal", cycle_state=query.initial if is_markov else None), needs, needs
+        )
     onward = query.chain(run, start=home.state) if chain is None else None
-    if onward is not None and not onward.goal_is_certain():
+    if onward is not None and not onward.goal_is_certain(run.workers):
         return math.inf
-    _cover_cycles(query, run, chain, home)
-    return SampleSpec("goal", cycle_state=home.state)
+    return _cycles(query, run, chain, "goal", home)
 
 
 def _long_run(
     query: CompiledQuery, run: RunContext, chain: _core.Chain | None
-) -> SampleSpec | float:
+) -> SampleDesign | float:
     is_mean = isinstance(query.original, SteadyState)
     start = query.initial
     if chain is not None:
-        classes = chain.recurrent_states()
+        classes = chain.recurrent_states(run.workers)
         if len(classes) > 1:
             raise UnsupportedError(
                 f"the model ends up in one of {len(classes)} separate sets of states, so no one "
@@ -148,33 +147,38 @@ def _long_run(
             return 0.0 if is_mean else math.inf
         if recurrent.states == 1:
             return float(ex.evaluate(query.reward, query.values_of(start)))
-    payoff: Estimand = "integral" if is_mean else "onsets"
-    if query.model._is_markov and (home := regeneration.regeneration(query, run, start)):
+    estimand: Estimand = "integral" if is_mean else "onsets"
+    if query.model.is_markov and (home := regeneration.regeneration_state(query, run, start)):
         if chain is None:
             _require_return(query, home.state)
-        _cover_cycles(query, run, chain, home)
-        return SampleSpec(payoff, cycle_state=home.state)
-    usual = regeneration.find_warm_up(query, run)
-    _scout(query, chain, lambda: metastability.around_windows(query, run, usual))
-    warm_up = _WARM_UP_SPANS * usual.span
-    return SampleSpec(payoff, _WINDOW_WARM_UPS * warm_up, warm_up=warm_up)
+        return _cycles(query, run, chain, estimand, home)
+    usual = warm_up.find_warm_up(query, run)
+    needs = (
+        metastability.around_windows(query, run, usual)
+        if _is_large(chain)
+        else ExcursionRequirement()
+    )
+    time = TUNING.warm_up_spans * usual.span
+    return SampleDesign(SampleSpec(estimand, TUNING.window_warm_ups * time, warm_up=time), needs)
 
 
-def _cover_cycles(
+def _cycles(
     query: CompiledQuery,
     run: RunContext,
     chain: _core.Chain | None,
+    estimand: Estimand,
     home: regeneration.RegenerationState,
-) -> None:
-    query.cached("slow changes", lambda: rare_excursions.of_slow_changes(query, home, run))
-    _scout(query, chain, lambda: metastability.around_cycles(query, run, home))
+) -> SampleDesign:
+    stays, unknown = metastability.around_cycles(query, run, home) if _is_large(chain) else ([], ())
+    slow = slow_transitions(query, run, home)
+    needs, to_goal = (
+        requirement(query, run, home, found, unknown) for found in (slow + stays, stays)
+    )
+    return SampleDesign(SampleSpec(estimand, cycle_state=home.state), needs, to_goal)
 
 
-def _scout(
-    query: CompiledQuery, chain: _core.Chain | None, look: Callable[[], ExcursionRequirement]
-) -> None:
-    if chain is None or chain.states > _SOLVED_STATES:
-        query.cached("traps", look)
+def _is_large(chain: _core.Chain | None) -> bool:
+    return chain is None or chain.states > TUNING.solved_states
 
 
 def _require_return(query: CompiledQuery, state: State) -> None:

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, field
 from typing import Literal
 
-from raresim._engine.plan import Json
-from raresim._model.encoding import to_json
+from raresim._util.dataclass_json import dumps, saved_as
 
 State = tuple[int, ...]
 Estimand = Literal["goal", "final", "integral", "onsets"]
@@ -14,23 +13,20 @@ Estimand = Literal["goal", "final", "integral", "onsets"]
 
 @dataclass(frozen=True)
 class SampleSpec:
-    """What one sample is; `rust/core/src/spec.rs` has the meaning of each payoff."""
-
-    payoff: Estimand
+    estimand: Estimand = field(metadata=saved_as("payoff"))
     horizon: float | None = None
     cycle_state: State | None = None
     """For a regenerative cycle, the state where it starts and ends."""
     warm_up: float = 0.0
     """Above zero for a window on the steady state, of length `horizon`."""
 
-    def to_settings(self) -> Json:
-        state = self.cycle_state
-        return asdict(self) | {"cycle_state": None if state is None else list(state)}
-
-    @classmethod
-    def from_settings(cls, settings: Json) -> SampleSpec:
-        state = settings["cycle_state"]
-        return replace(cls(**settings), cycle_state=None if state is None else tuple(state))
-
     def for_core(self) -> str:
-        return to_json(asdict(self) | {"cycle": self.cycle_state is not None})
+        own = {"payoff": self.estimand, "horizon": self.horizon, "warm_up": self.warm_up}
+        return dumps(own | {"cycle": self.cycle_state is not None})
+
+
+@dataclass(frozen=True)
+class SamplerSettings:
+    """What each method's settings begin with. Plans save them, so their keys must stay."""
+
+    spec: SampleSpec = field(metadata=saved_as("walk"))

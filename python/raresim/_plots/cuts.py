@@ -15,8 +15,9 @@ from matplotlib.patheffects import withStroke
 
 from raresim._errors import InputError, LimitError
 from raresim._networks.importance_measures import plain_name
-from raresim._networks.network import Network
+from raresim._networks.network import Network, topology_of
 from raresim._plots.canvas import FAINT, literal
+from raresim._results.estimate import answer_text
 from raresim._util.dataclass_json import dumps
 
 if TYPE_CHECKING:
@@ -70,14 +71,14 @@ def draw_cuts(result: Estimate, network: Network, ax: Axes) -> None:
     marked += [end for _, cut_links in members for link in cut_links for end in link[:2]]  # type: ignore[index]
     named = network.nodes if len(spots) <= _MOST_LABELS else list(dict.fromkeys(marked))
     for node in named[:_MOST_LABELS]:
-        text = literal(network._topology.label(node) or node, 16)
+        text = literal(topology_of(network).label(node) or node, 16)
         label = ax.annotate(text, spots[node], (7, 7), textcoords="offset points", zorder=5)
         label.set(fontsize=8, path_effects=[withStroke(linewidth=2.5, foreground="white")])
     if handles:
         title = "likeliest cuts: probability (share)"
         place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 3}
         ax.legend(handles=handles, title=title, frameon=False, fontsize="small", **place)
-    ax.set_title(f"{literal(result.query, 60)}\n{result._answer()}", fontsize="medium")
+    ax.set_title(f"{literal(result.query, 60)}\n{answer_text(result)}", fontsize="medium")
     ax.margins(0.08)
     ax.set_axis_off()
 
@@ -97,7 +98,7 @@ def _draw_graph(
 
 def _curves(network: Network, spots: dict[Hashable, Spot]) -> dict[Hashable, list[Spot]]:
     """Each link's tail, middle and head. Parallel links bend apart."""
-    links = network._topology.links
+    links = topology_of(network).links
     counts, seen = Counter(frozenset(link[:2]) for link in links), Counter[frozenset[Any]]()
     curves = {}
     for name, link in zip(network.links, links, strict=True):
@@ -113,7 +114,7 @@ def _layout(network: Network) -> dict[Hashable, Spot]:
     """The nodes' own coordinates if all have them, and else a layout that is always the same."""
     import networkx as nx
 
-    entries = network._topology.nodes
+    entries = topology_of(network).nodes
     for keys in (("pos",), *_COORDINATES):
         try:
             return {node: _spot(entry.attributes, keys) for node, entry in entries.items()}
@@ -121,7 +122,7 @@ def _layout(network: Network) -> dict[Hashable, Spot]:
             continue
     graph = nx.Graph()
     graph.add_nodes_from(entries)
-    graph.add_edges_from(link[:2] for link in network._topology.links)
+    graph.add_edges_from(link[:2] for link in topology_of(network).links)
     if len(graph) <= _MOST_FOR_EVEN_LAYOUT and nx.is_connected(graph):
         spots = nx.kamada_kawai_layout(graph, pos=nx.spring_layout(graph, seed=0))
     else:

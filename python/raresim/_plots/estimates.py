@@ -26,6 +26,7 @@ from raresim._plots.canvas import (
     new_figure,
 )
 from raresim._plots.cuts import draw_cuts
+from raresim._results.estimate import answer_text, basis_of
 from raresim._util.files import FilePath
 
 if TYPE_CHECKING:
@@ -90,7 +91,7 @@ def _pictures(result: Estimate, network: object) -> dict[str, Callable[[Axes], N
 
 
 def _convergence(result: Estimate, ax: Axes) -> None:
-    title = f"{literal(result.query, 60)}\n{result._answer()}"
+    title = f"{literal(result.query, 60)}\n{answer_text(result)}"
     track = _track(result)
     low, high = result.confidence_interval()
     if not track:
@@ -117,7 +118,7 @@ def _convergence(result: Estimate, ax: Axes) -> None:
 def _track(result: Estimate) -> list[tuple[float, float, float, float]]:
     """Samples, value, low and high. Only the last interval is the careful one."""
     z = student_quantile(result.confidence_level, math.inf)
-    history = result._sampling.history if result._sampling else []
+    history = state.history if (state := basis_of(result).state) else []
     track: list[tuple[float, float, float, float]] = [
         (samples, value, max(0.0, value - z * error), value + z * error)
         for samples, value, error in history
@@ -130,7 +131,7 @@ def _track(result: Estimate) -> list[tuple[float, float, float, float]]:
 
 def _draw_lone(result: Estimate, ax: Axes, title: str) -> None:
     """A result without a history: an exact or merged one, or one that has only a bound."""
-    runs = [*result._parts, result]
+    runs = [*basis_of(result).parts, result]
     for place, run in enumerate(runs):
         low, high = run.confidence_interval()
         color = MAIN if run is result else FAINT
@@ -139,8 +140,10 @@ def _draw_lone(result: Estimate, ax: Axes, title: str) -> None:
         if math.isfinite(run.value):
             ax.plot(place, run.value, "o", color=color)
     ax.yaxis.set_major_formatter("{x:.10g}")
-    ax.set_xticks([len(runs) - 1], ["merged" if result._parts else result.method])
-    dress(ax, title, "the runs, and then all together" if result._parts else "", "estimate")
+    ax.set_xticks([len(runs) - 1], ["merged" if basis_of(result).parts else result.method])
+    dress(
+        ax, title, "the runs, and then all together" if basis_of(result).parts else "", "estimate"
+    )
 
 
 def _levels(result: Estimate, ax: Axes) -> None:

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from raresim._api.grid import point_label
 from raresim._errors import InputError, did_you_mean
 from raresim._model.expressions import Expr
 from raresim._plots.canvas import (
@@ -59,7 +60,7 @@ def plot_sweep(
         rank = rank + 1 if index and point.constants is points[index - 1].constants else 0
         if point.estimate:
             queries.setdefault(rank, {})[point.name or point.query] = None
-            others = point._label(name for name in names if name != x)
+            others = point_label(point, [name for name in names if name != x])
             series.setdefault((rank, others), []).append((places[index], point.estimate))
     titles = {k: next(iter(texts)) + ", …" * (len(texts) > 1) for k, texts in queries.items()}
 

@@ -15,7 +15,8 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from raresim._errors import InputError, RaresimError, SourceLocation, UnsupportedError
-from raresim._model.model import Builder, Model
+from raresim._model.data import ModelData
+from raresim._model.model import Builder, Model, data_of, model_of
 from raresim._util.files import FilePath
 
 
@@ -37,12 +38,7 @@ FORMATS = [
     Format("PNML", "nets.pnml", (".pnml", ".xml"), r"<(?:\w+:)?pnml\b", has_nets=True),
     Format("JANI", "jani", (".jani", ".json"), r'"jani-version"'),
     Format("IOSA", "iosa", (".sa", ".iosa"), r"@\s*\w+\s*->"),
-    Format(
-        "PRISM",
-        "prism",
-        (".prism", ".sm", ".pm", ".nm"),
-        r"\b(?:endmodule|ctmc|dtmc|mdp)\b",
-    ),
+    Format("PRISM", "prism", (".prism", ".sm", ".pm", ".nm"), r"\b(?:endmodule|ctmc|dtmc|mdp)\b"),
 ]
 _NETWORK_EXTENSIONS = (".csv", ".tsv", ".gml", ".graphml")
 _PROPERTY_EXTENSIONS = (".props", ".csl", ".pctl", ".prctl")
@@ -76,15 +72,15 @@ def load(
     reader = importlib.import_module(f"raresim._readers.{chosen.module}").read
     try:
         with _collector_paused():
-            loaded: Model | Builder = reader(source, given, *([net] if chosen.has_nets else []))
+            loaded: ModelData | Builder = reader(source, given, *([net] if chosen.has_nets else []))
     except RaresimError as error:
         error.place = error.place or SourceLocation(source.file)
         raise
     given.expect_only()
     if questions is not None:
-        loaded = loaded if isinstance(loaded, Model) else loaded.to_model()
+        loaded = loaded if isinstance(loaded, ModelData) else data_of(loaded)
         questions.add_to(loaded)
-    return loaded
+    return model_of(loaded) if isinstance(loaded, ModelData) else loaded
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 
 from raresim._errors import InputError, SourceLocation
 from raresim._results import file_format
-from raresim._results.estimate import Estimate, from_record
+from raresim._results.estimate import Estimate, from_record, to_record
 from raresim._util.dataclass_json import dumps
 from raresim._util.files import sole_use, write_whole
 
@@ -34,7 +34,7 @@ class Checkpoint:
         self._saved: list[Estimate | None] = []
         if os.path.exists(name):
             self._saved = file_format.load_runs(name, [file_format.CHECKPOINT], from_record)
-        self._texts = [dumps(run and run._record()) for run in self._saved]
+        self._texts = [dumps(run and to_record(run)) for run in self._saved]
         self._has_news = False
         self._next_write = -math.inf
 
@@ -43,10 +43,10 @@ class Checkpoint:
         saved = self._saved[slot] if slot < len(self._saved) else None
         if saved is None:
             return None
-        if saved._question != question:
+        if saved._basis.question != question:
             fault = f"another model or query, or other constants ({saved.query[:200]})"
-        elif saved._recipe != recipe:
-            fault = f"method {saved._recipe}, not {recipe}"
+        elif saved._basis.recipe != recipe:
+            fault = f"method {saved._basis.recipe}, not {recipe}"
         elif seed not in (None, saved.seed):
             fault = f"seed {saved.seed}, not {seed}"
         else:
@@ -62,7 +62,7 @@ class Checkpoint:
         """Keep a run's state. It is written now if that is due, and else with the next."""
         started = time.monotonic()
         self._texts += ["null"] * (slot + 1 - len(self._texts))
-        self._texts[slot], self._has_news = dumps(result._record()), True
+        self._texts[slot], self._has_news = dumps(to_record(result)), True
         if self.is_due:
             self.flush()
             now = time.monotonic()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from raresim._engine.interval import Summary
@@ -11,7 +11,7 @@ from raresim._engine.rounds import RunState
 from raresim._errors import InputError, SourceLocation
 from raresim._results import file_format
 from raresim._util import validate
-from raresim._util.dataclass_json import dumps, restore
+from raresim._util.dataclass_json import dumps, restore, saved_as
 from raresim._util.files import FilePath, file_name, write_whole
 from raresim._util.tables import as_html
 
@@ -23,6 +23,20 @@ if TYPE_CHECKING:
 class ConfidenceInterval(NamedTuple):
     low: float
     high: float
+
+
+@dataclass(frozen=True)
+class Basis:
+    """What an estimate rests on. It is saved too, so that runs can go on and be merged."""
+
+    summary: Summary
+    question: str
+    """A digest of the model and the query."""
+    recipe: str
+    """The method as it was asked for, with a digest of any options."""
+    state: RunState | None = field(metadata=saved_as("sampling"))
+    parts: tuple[Estimate, ...] = ()
+    """The runs that were merged into this."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -49,20 +63,13 @@ class Estimate:
     warnings: tuple[str, ...]
     details: dict[str, Any]
     """What the method found on the way; each method's page lists the keys."""
-    _summary: Summary
-    _question: str
-    """A digest of the model and the query."""
-    _recipe: str
-    """The method as it was asked for, with a digest of any options."""
-    _sampling: RunState | None
-    _parts: tuple[Estimate, ...] = ()
-    """The runs that were merged into this."""
+    _basis: Basis
 
     def confidence_interval(self, confidence_level: float | None = None) -> ConfidenceInterval:
         """The interval, at the level asked of `estimate` unless another is given."""
         if confidence_level is None:
             confidence_level = self.confidence_level
-        return ConfidenceInterval(*self._summary.interval(checked_level(confidence_level)))
+        return ConfidenceInterval(*self._basis.summary.interval(checked_level(confidence_level)))
 
     def to_dict(self) -> dict[str, Any]:
         """The fields that `--json` prints."""
@@ -75,7 +82,7 @@ class Estimate:
 
     def to_json(self) -> str:
         """The whole result, as text that every later release can read."""
-        return file_format.result_text(self._record())
+        return file_format.result_text(to_record(self))
 
     @staticmethod
     def from_json(text: str | bytes) -> Estimate:
@@ -126,51 +133,61 @@ class Estimate:
     def __repr__(self) -> str:
         work = f"{self.samples:,} samples, " if self.samples else ""
         state = "" if self.converged else ", not converged"
-        return f"<Estimate {self._answer()}; {self.method}, {work}{self.seconds:.2g} s{state}>"
+        return f"<Estimate {answer_text(self)}; {self.method}, {work}{self.seconds:.2g} s{state}>"
 
     def _repr_html_(self) -> str:
-        rows = [["query", self.query], ["estimate", self._answer()]]
+        rows = [["query", self.query], ["estimate", answer_text(self)]]
         rows += [["standard error", f"{self.standard_error:.3g}"], ["method", self.method]]
         rows += [["chosen because", self.reason]] * bool(self.reason)
-        rows += [["work", self._work()], ["converged", "yes" if self.converged else "no"]]
+        rows += [["work", work_text(self)], ["converged", "yes" if self.converged else "no"]]
         return as_html(rows + [["warning", text] for text in self.warnings])
 
-    def _record(self) -> dict[str, Any]:
-        """What is saved: the fields of `to_dict`, and the private ones without their underscore."""
-        private = {f.name[1:]: getattr(self, f.name) for f in fields(self) if f.name[0] == "_"}
-        return self.to_dict() | private | {"parts": [part._record() for part in self._parts]}
 
-    def _work(self) -> str:
-        work = [f"{self.samples:,} samples"] * bool(self.samples)
-        work += [f"{self.events:,} events"] * bool(self.events)
-        origin = f"{len(self._parts)} runs" if self._parts else f"seed {self.seed}"
-        return ", ".join([*work, f"{self.seconds:.3g} s", *[origin] * bool(self.samples)])
+def work_text(result: Estimate) -> str:
+    work = [f"{result.samples:,} samples"] * bool(result.samples)
+    work += [f"{result.events:,} events"] * bool(result.events)
+    origin = f"{len(result._basis.parts)} runs" if result._basis.parts else f"seed {result.seed}"
+    return ", ".join([*work, f"{result.seconds:.3g} s", *[origin] * bool(result.samples)])
 
-    def _answer(self) -> str:
-        """The value and its interval, to the digits that they deserve."""
-        low, high = self.confidence_interval()
-        width = self._summary.relative_half_width(self.confidence_level)
-        if low == high:
-            return f"{self.value:.8g}"
-        digits = min(12, max(3, 2 - math.floor(math.log10(width)))) if width < math.inf else 3
-        margin = f" ±{100 * width:.2g}%" if width < 1 else ""
-        level = f"{100 * self.confidence_level:g}%"
-        bounds = f"[{low:.{digits}g}, {high:.{digits}g}]"
-        return f"{self.value:.{digits}g}{margin}, {level} interval {bounds}"
+
+def answer_text(result: Estimate) -> str:
+    """The value and its interval, to the digits that they deserve."""
+    low, high = result.confidence_interval()
+    width = result._basis.summary.relative_half_width(result.confidence_level)
+    if low == high:
+        return f"{result.value:.8g}"
+    digits = min(12, max(3, 2 - math.floor(math.log10(width)))) if width < math.inf else 3
+    margin = f" ±{100 * width:.2g}%" if width < 1 else ""
+    level = f"{100 * result.confidence_level:g}%"
+    bounds = f"[{low:.{digits}g}, {high:.{digits}g}]"
+    return f"{result.value:.{digits}g}{margin}, {level} interval {bounds}"
+
+
+def basis_of(result: Estimate) -> Basis:
+    return result._basis
+
+
+def to_record(result: Estimate) -> dict[str, Any]:
+    """What is saved: the fields of `to_dict`, and those of the basis."""
+    basis = result._basis
+    own = {"summary": basis.summary, "question": basis.question, "recipe": basis.recipe}
+    return (
+        result.to_dict() | own | {"sampling": basis.state, "parts": [*map(to_record, basis.parts)]}
+    )
 
 
 def from_record(record: Any) -> Estimate:
-    """The result whose `_record` this is, once it has been through JSON."""
-    saved = {field.name: field.name.lstrip("_") for field in fields(Estimate)}
-    data = {name: record[key] for name, key in saved.items() if key in record}
-    parts = tuple(map(from_record, data.pop("_parts", ())))
-    result: Estimate = restore(Estimate, data)
-    object.__setattr__(result, "_parts", parts)
+    """The result whose record this is, once it has been through JSON."""
+    own = {key: record[key] for key in ("summary", "question", "recipe", "sampling")}
+    public = {f.name: record[f.name] for f in fields(Estimate) if f.name in record}
+    result: Estimate = restore(Estimate, public | {"_basis": own})
+    parts = tuple(map(from_record, record.get("parts", ())))
+    result = replace(result, _basis=replace(result._basis, parts=parts))
     shown = [record[name] for name in ("value", "standard_error")]
-    if dumps(shown) != dumps([result._summary.value, result._summary.standard_error]):
+    if dumps(shown) != dumps([result._basis.summary.value, result._basis.summary.standard_error]):
         raise ValueError("its value and its summary differ")
-    sampling = result._sampling
-    if sampling is not None and len(sampling.taken) != len(sampling.plan.strands):
+    sampling = result._basis.state
+    if sampling is not None and len(sampling.taken) != len(sampling.plan.streams):
         raise ValueError("its tallies do not fit its plan")
     repr(result)  # a number that is out of range fails here, and not later
     return result

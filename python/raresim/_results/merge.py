@@ -52,8 +52,8 @@ def merge_quietly(results: Sequence[Estimate]) -> Estimate:
     runs = _independent_runs(results)
     alike: dict[str, list[Estimate]] = {}
     for run in runs:
-        if run._sampling is not None:
-            alike.setdefault(_kind(run._recipe, run._sampling), []).append(run)
+        if run._basis.state is not None:
+            alike.setdefault(_kind(run._basis.recipe, run._basis.state), []).append(run)
     if not alike:
         raise InputError("there is nothing to merge: every run stopped while it was preparing")
     pools = _best([_pool(group) for group in alike.values()])
@@ -77,9 +77,7 @@ def merge_quietly(results: Sequence[Estimate]) -> Estimate:
         converged=not notes,
         warnings=tuple(dict.fromkeys(notes)),
         details=shared | {"seeds": [run.seed for run in runs]},
-        _summary=summary,
-        _sampling=None,
-        _parts=tuple(runs),
+        _basis=replace(results[0]._basis, summary=summary, state=None, parts=tuple(runs)),
     )
 
 
@@ -89,12 +87,12 @@ def _independent_runs(results: Sequence[Estimate]) -> list[Estimate]:
     for result in results:
         if not isinstance(result, Estimate):
             raise InputError("only estimates can be merged; read a file with rs.Estimate.load")
-        if result._question != results[0]._question:
+        if result._basis.question != results[0]._basis.question:
             raise InputError(
                 "the results are for different models, constants or queries: "
                 f"{results[0].query} and {result.query}"
             )
-    runs = [run for result in results for run in result._parts or [result]]
+    runs = [run for result in results for run in result._basis.parts or [result]]
     for seed, count in Counter(run.seed for run in runs if run.samples).items():
         if count > 1:
             raise InputError(
@@ -104,25 +102,25 @@ def _independent_runs(results: Sequence[Estimate]) -> list[Estimate]:
     return runs
 
 
-def _kind(recipe: str, sampling: RunState) -> str:
+def _kind(recipe: str, state: RunState) -> str:
     """The same for runs whose samples have the same means. A ratio's depend on its cycles."""
-    plan = sampling.plan
-    cycles = None if plan.form == "mean" else plan.strands[-1].settings
-    shape = plan.form, plan.offset, plan.binomial, plan.largest_sample, len(plan.strands)
+    plan = state.plan
+    cycles = None if plan.form == "mean" else plan.streams[-1].settings
+    shape = plan.form, plan.offset, plan.binomial, plan.largest_sample, len(plan.streams)
     return dumps([recipe, plan.method, shape, cycles])
 
 
 def _pool(runs: list[Estimate]) -> _Pool:
-    samplings = [run._sampling for run in runs if run._sampling is not None]
-    plans = [sampling.plan for sampling in samplings]
-    strands = zip(*(sampling.tallies for sampling in samplings), strict=True)
-    tallies = [sum(stream, Tally()) for stream in strands]
-    highest = sorted((o for plan in plans for o in plan.opinions), key=lambda o: o.value)
+    states = [run._basis.state for run in runs if run._basis.state is not None]
+    plans = [state.plan for state in states]
+    streams = zip(*(state.tallies for state in states), strict=True)
+    tallies = [sum(stream, Tally()) for stream in streams]
+    highest = sorted((o for plan in plans for o in plan.rival_estimates), key=lambda o: o.value)
     plan = replace(
         plans[0],
         unseen=max(plan.unseen for plan in plans),
         least_mean=max(plan.least_mean for plan in plans),
-        opinions=tuple(
+        rival_estimates=tuple(
             {pilot_estimate.method: pilot_estimate for pilot_estimate in highest}.values()
         ),
     )
@@ -169,4 +167,4 @@ def _disagreement(runs: Sequence[Estimate]) -> list[str]:
     if bottom <= top * (1 + _SOLVER_DIGITS):
         return []
     one, other = (f"{r.value:.4g} by {r.method} with seed {r.seed}" for r in (lowest, highest))
-    return [f"the runs disagree: {one}, but {other}. The lower has probably missed a way to fail"]
+    return [f"the runs disagree: {one}, but {other}. The lower has probably missed a failure mode"]

@@ -25,16 +25,27 @@ def dumps(value: object) -> str:
         return re.sub(_STRING_OR_WORD, lambda found: _STRICT.get(found[0], found[0]), text)
 
 
+def saved_as(key: str) -> dict[str, str]:
+    """The metadata of a field that keeps, in files, the name that it was first saved under."""
+    return {"saved": key}
+
+
+def to_plain(value: object) -> Any:
+    """The value as dicts, lists and scalars."""
+    return json.loads(dumps(value))
+
+
 def _plain(value: Any) -> object:
     if is_dataclass(value):
-        return {field.name: getattr(value, field.name) for field in fields(value)}
+        return {f.metadata.get("saved", f.name): getattr(value, f.name) for f in fields(value)}
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
 def restore(kind: Any, data: Any) -> Any:
     """The value of that type which `dumps` wrote as `data`. Raises `ValueError` if there is none.
 
-    A dataclass's field may be missing if it has a default, so that fields can be added.
+    A dataclass's field may be missing if it has a default, so that fields can be added. The keys
+    in its class's `RETIRED` are passed over, so that fields can go.
     """
     origin, arguments = typing.get_origin(kind) or kind, typing.get_args(kind)
     if kind is Any or (origin is Literal and data in arguments):
@@ -55,16 +66,26 @@ def restore(kind: Any, data: Any) -> Any:
         return {key: restore(arguments[1], item) for key, item in data.items()}
     elif origin in (list, tuple) and isinstance(data, list):
         is_uniform = origin is list or arguments[-1] is Ellipsis
+        if (
+            is_uniform
+            and arguments[0] in (bool, int, float)
+            and {*map(type, data)} == {arguments[0]}
+        ):
+            return origin(data)
         kinds = arguments[:1] * len(data) if is_uniform else arguments
         return origin(restore(*pair) for pair in zip(kinds, data, strict=True))
     elif isinstance(kind, type) and is_dataclass(kind) and isinstance(data, dict):
         try:
-            return kind(**{name: restore(_hints(kind)[name], item) for name, item in data.items()})
+            kept = (key for key in data if key not in getattr(kind, "RETIRED", ()))
+            known = ((*_fields(kind)[key], data[key]) for key in kept)
+            return kind(**{name: restore(hint, item) for name, hint, item in known})
         except (KeyError, TypeError) as error:
             raise ValueError(f"a field of {kind.__name__} is unknown or missing: {error}") from None
     raise ValueError(f"expected {getattr(kind, '__name__', kind)}, not {dumps(data)[:40]}")
 
 
 @functools.cache
-def _hints(kind: type) -> dict[str, Any]:
-    return typing.get_type_hints(kind)
+def _fields(kind: type) -> dict[str, tuple[str, Any]]:
+    """For each saved key, the field's name and type."""
+    hints = typing.get_type_hints(kind)
+    return {f.metadata.get("saved", f.name): (f.name, hints[f.name]) for f in fields(kind)}

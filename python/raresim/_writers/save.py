@@ -6,7 +6,8 @@ import os
 from collections.abc import Iterable
 
 from raresim._errors import InputError, SourceLocation
-from raresim._model.model import Builder, Model, Property
+from raresim._model.data import Property
+from raresim._model.model import Builder, Model, data_of
 from raresim._model.queries import Query
 from raresim._util.files import FilePath, file_name, write_whole
 
@@ -40,9 +41,9 @@ def as_jani(model: Model | Builder, name: str, queries: Iterable[Query | str] | 
 
     if not isinstance(model, Model | Builder):
         raise InputError(f"only a model with variables and events can be written, not {model!r}")
-    plain = model if isinstance(model, Model) else model.to_model()
+    plain = data_of(model)
     if queries is None:
-        return write_jani(plain, name, plain._properties)
+        return write_jani(plain, name, plain.properties)
     properties = []
     for rank, query in enumerate([queries] if isinstance(queries, Query | str) else queries, 1):
         if isinstance(query, str):

@@ -5,33 +5,27 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use pyo3::prelude::*;
-use raresim_core::runtime::batch;
-use raresim_core::runtime::batch::Batch;
-use raresim_core::runtime::rng::Key;
+use raresim_core::runtime::{self, Batch, Key};
 
-use crate::convert::{raise, to_json};
+use crate::convert::raise;
+use crate::reports::BatchSums;
 use crate::workers::Workers;
 
 #[pyclass(frozen, module = "raresim._core")]
-pub struct Sampler(Arc<dyn batch::Sampler>);
+pub struct Sampler(pub Arc<dyn runtime::Sampler>);
 
 impl Sampler {
-    pub fn new(sampler: impl batch::Sampler + 'static) -> Self {
+    pub fn new(sampler: impl runtime::Sampler + 'static) -> Self {
         Self(Arc::new(sampler))
-    }
-
-    pub fn shared(sampler: Arc<dyn batch::Sampler>) -> Self {
-        Self(sampler)
     }
 }
 
 #[pymethods]
 impl Sampler {
     /// Each batch is an index, a number of samples and a limit on its events. `receive` gets
-    /// their tallies in order, as JSON, for as long as it returns true.
+    /// their tallies in order, for as long as it returns true.
     fn run(
         &self,
-        py: Python<'_>,
         workers: &Workers,
         seed: u128,
         stream: u64,
@@ -40,7 +34,6 @@ impl Sampler {
     ) -> PyResult<()> {
         let (taken, mut next, mut early) = (AtomicUsize::new(0), 0, BTreeMap::new());
         workers.stream(
-            py,
             |cancel, sender| {
                 rayon::broadcast(|_| {
                     while cancel.check().is_ok() {
@@ -55,8 +48,8 @@ impl Sampler {
                 early.insert(position, tally);
                 while let Some(tally) = early.remove(&next) {
                     next += 1;
-                    let json = to_json(&tally.map_err(raise)?);
-                    if !Python::attach(|py| receive.call1(py, (json,))?.is_truthy(py))? {
+                    let sums = BatchSums::from(tally.map_err(raise)?);
+                    if !Python::attach(|py| receive.call1(py, (sums,))?.is_truthy(py))? {
                         return Ok(false);
                     }
                 }

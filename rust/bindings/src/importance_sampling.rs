@@ -1,86 +1,70 @@
 //! Importance sampling by changed rates, and the pilots that tune it.
 
+use std::collections::BTreeMap;
+
 use pyo3::prelude::*;
-use raresim_core::Result;
-use raresim_core::methods::importance_sampling;
-use raresim_core::methods::importance_sampling::{StageSettings, StageSums};
-use raresim_core::runtime::batch::Batch;
-use raresim_core::runtime::rng::Key;
-use rayon::prelude::*;
+use raresim_core::methods::importance_sampling::{self, StageSettings, StageSums, compiled};
+use raresim_core::runtime::Batch;
 
 use crate::batch::Sampler;
-use crate::convert::{from_json, to_json};
+use crate::convert::{Stream, from_json, in_parallel, key};
 use crate::model::Program;
 use crate::process::{Process, parse_spec};
+use crate::reports::{CellSums, TransitionStatistics, each};
 use crate::workers::Workers;
-
-/// For each transition, immediate ones too: its event, and the branch of each participant.
-#[pyfunction]
-pub fn all_transitions(program: &Program) -> Vec<(u32, Vec<u32>)> {
-    program.program.layout.transitions.iter().map(|t| (t.event, t.branches.clone())).collect()
-}
 
 #[pyfunction]
 pub fn importance_sampler(
-    py: Python<'_>,
     workers: &Workers,
     program: &Program,
     process: &Process,
     spec: &str,
     settings: &str,
 ) -> PyResult<Sampler> {
-    let (spec, process) = (parse_spec(spec)?, process.process.clone());
+    let (spec, process) = (parse_spec(spec)?, &process.process);
     let build =
         |_: &_| importance_sampling::sampler(&program.program, process, spec, from_json(settings)?);
-    workers.call(py, build).map(Sampler::shared)
+    workers.call(build).map(Sampler)
 }
 
-/// What each transition does, as JSON.
+/// What each transition does, on a path that is the same for every seed.
 #[pyfunction]
 pub fn transition_statistics(
-    py: Python<'_>,
     workers: &Workers,
     process: &Process,
     watched: Vec<u32>,
-    rewarded: bool,
-    path: (u128, u64, u64),
-) -> PyResult<String> {
-    let (seed, stream, events) = path;
-    workers.call(py, |cancel| {
-        let mut batch = Batch::new(Key { seed, stream, index: 0 }, u64::MAX, cancel);
-        let markov = importance_sampling::compiled(&process.process)?;
-        Ok(to_json(&importance_sampling::transition_statistics(
-            markov,
-            &watched,
-            (rewarded, events),
-            &mut batch,
-        )?))
+    path: (bool, u64),
+) -> PyResult<Vec<TransitionStatistics>> {
+    workers.call(|cancel| {
+        let (markov, batch) =
+            (compiled(&process.process)?, &mut Batch::new(key((0, 0), 0), u64::MAX, cancel));
+        importance_sampling::transition_statistics(markov, &watched, path, batch).map(each)
     })
 }
 
-/// The findings of one stage of cross-entropy, as JSON. Each batch is a number of samples and a
-/// limit on its events.
+/// The samples, hits and events of a stage, its hits by size, and the sums of its cells.
+type Stage = ((u64, u64, u64), BTreeMap<i32, (f64, f64)>, Vec<(usize, CellSums)>);
+
+/// Each batch is a number of samples and a limit on its events.
 #[pyfunction]
 pub fn cross_entropy_stage(
-    py: Python<'_>,
     workers: &Workers,
     process: &Process,
     spec: &str,
     stage: &str,
-    key: (u128, u64),
+    stream: Stream,
     batches: Vec<(u64, u64)>,
-) -> PyResult<String> {
-    let (spec, (seed, stream)) = (parse_spec(spec)?, key);
-    workers.call(py, |cancel| {
-        let (markov, stage) =
-            (importance_sampling::compiled(&process.process)?, from_json::<StageSettings>(stage)?);
+) -> PyResult<Stage> {
+    let spec = parse_spec(spec)?;
+    let parts = workers.call(|cancel| {
+        let (markov, stage) = (compiled(&process.process)?, from_json::<StageSettings>(stage)?);
         stage.check(markov)?;
-        let run = |(index, &(samples, events)): (usize, &(u64, u64))| {
-            let key = Key { seed, stream, index: index as u64 };
-            stage.run(markov, spec, samples, &mut Batch::new(key, events, cancel))
-        };
-        let parts: Vec<Result<_>> = batches.par_iter().enumerate().map(run).collect();
-        let parts = parts.into_iter().collect::<Result<Vec<_>>>()?;
-        Ok(to_json(&parts.into_iter().reduce(StageSums::merge)))
-    })
+        in_parallel(batches.len(), |index| {
+            let (samples, events) = batches[index];
+            stage.run(markov, spec, samples, &mut Batch::new(key(stream, index), events, cancel))
+        })
+    })?;
+    let sums = parts.into_iter().reduce(StageSums::merge).unwrap_or_else(|| StageSums::new(0));
+    let cells = sums.cells.list.into_iter().map(|(number, cell)| (number, cell.into()));
+    Ok(((sums.samples, sums.hits, sums.events), sums.sizes, cells.collect()))
 }

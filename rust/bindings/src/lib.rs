@@ -1,4 +1,5 @@
-//! The private Python module `raresim._core`. Settings cross as JSON; `_core.pyi` has the types.
+//! The private Python module `raresim._core`. Settings come as JSON, as plans save them;
+//! `_core.pyi` has the types.
 
 mod batch;
 mod convert;
@@ -6,36 +7,30 @@ mod importance_sampling;
 mod model;
 mod network;
 mod process;
+mod reports;
 mod solve;
 mod splitting;
-mod trajectories;
 mod workers;
 mod zero_variance;
 
 #[pyo3::pymodule]
 mod _core {
     #[pymodule_export]
-    use crate::batch::Sampler;
-    #[pymodule_export]
-    use crate::importance_sampling::{
-        all_transitions, cross_entropy_stage, importance_sampler, transition_statistics,
+    use crate::{
+        batch::Sampler,
+        importance_sampling::{cross_entropy_stage, importance_sampler, transition_statistics},
+        model::{Chain, Model, Program},
+        network::Network,
+        process::{Process, crude},
+        reports::{
+            BatchSums, CellSums, LevelRecord, LevelSums, SearchSummary, TransitionStatistics,
+            Visited,
+        },
+        solve::solve_chain,
+        splitting::{SplittingSetup, chain_importance},
+        workers::Workers,
+        zero_variance::ValueApproximation,
     };
-    #[pymodule_export]
-    use crate::model::{Chain, Model, Program};
-    #[pymodule_export]
-    use crate::network::Network;
-    #[pymodule_export]
-    use crate::process::{Process, crude};
-    #[pymodule_export]
-    use crate::solve::solve_chain;
-    #[pymodule_export]
-    use crate::splitting::{SplittingSetup, chain_importance};
-    #[pymodule_export]
-    use crate::trajectories::{chain_arrays, families};
-    #[pymodule_export]
-    use crate::workers::Workers;
-    #[pymodule_export]
-    use crate::zero_variance::ValueApproximation;
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

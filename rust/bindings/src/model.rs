@@ -3,9 +3,10 @@
 use std::sync::{Arc, OnceLock};
 
 use pyo3::prelude::*;
-use raresim_core::chain::{Search, UNREACHABLE};
+use raresim_core::chain::Search;
 use raresim_core::compile::{Backend, Stepper};
-use raresim_core::runtime::cancel::CancelFlag;
+use raresim_core::numeric::UNREACHABLE;
+use raresim_core::runtime::CancelFlag;
 use raresim_core::{Result, chain, compile, model};
 
 use crate::convert::from_json;
@@ -17,8 +18,8 @@ pub struct Model(Arc<model::Model>);
 #[pymethods]
 impl Model {
     #[new]
-    fn new(py: Python<'_>, workers: &Workers, description: &str) -> PyResult<Self> {
-        workers.call(py, |_| Ok(Self(Arc::new(model::Model::new(from_json(description)?)?))))
+    fn new(workers: &Workers, description: &str) -> PyResult<Self> {
+        workers.call(|_| Ok(Self(Arc::new(model::Model::new(from_json(description)?)?))))
     }
 }
 
@@ -43,16 +44,10 @@ impl Program {
 impl Program {
     #[new]
     #[pyo3(signature = (workers, model, observers, native = true))]
-    fn new(
-        py: Python<'_>,
-        workers: &Workers,
-        model: &Model,
-        observers: &str,
-        native: bool,
-    ) -> PyResult<Self> {
+    fn new(workers: &Workers, model: &Model, observers: &str, native: bool) -> PyResult<Self> {
         let backend = if native { Backend::Native } else { Backend::Interpreted };
         let program = workers
-            .call(py, |_| compile::Program::new(model.0.clone(), from_json(observers)?, backend))?;
+            .call(|_| compile::Program::new(model.0.clone(), from_json(observers)?, backend))?;
         Ok(Self { program: Arc::new(program), stepper: OnceLock::new() })
     }
 
@@ -61,16 +56,14 @@ impl Program {
         self.program.is_native()
     }
 
-    /// For each transition that has a rate: its event, and the branch of each participant.
+    /// For each transition: its event, and the branch of each participant. Those with rates are
+    /// first.
     fn transitions(&self) -> Vec<(u32, Vec<u32>)> {
-        let layout = &self.program.layout;
-        let rated = &layout.transitions[layout.rated.transitions.clone()];
-        rated.iter().map(|transition| (transition.event, transition.branches.clone())).collect()
+        self.program.layout.transitions.iter().map(|t| (t.event, t.branches.clone())).collect()
     }
 
     fn search(
         &self,
-        py: Python<'_>,
         workers: &Workers,
         start: Vec<i32>,
         absorbing: bool,
@@ -78,7 +71,7 @@ impl Program {
         max_bytes: usize,
     ) -> PyResult<Option<Chain>> {
         let search = Search { absorbing, max_states, max_bytes };
-        let chain = workers.call(py, |w| chain::Chain::search(&self.program, &start, search, w))?;
+        let chain = workers.call(|w| chain::Chain::search(&self.program, &start, search, w))?;
         Ok(chain.map(|chain| Chain(Arc::new(chain))))
     }
 }
@@ -103,7 +96,7 @@ impl Chain {
 
     #[getter]
     fn moves(&self) -> usize {
-        self.0.targets.len()
+        self.0.rates.entries()
     }
 
     /// How many states are goals, and how many have a reward.
@@ -113,20 +106,27 @@ impl Chain {
     }
 
     /// Whether a goal can be reached from every state.
-    fn goal_is_certain(&self, py: Python<'_>) -> bool {
-        py.detach(|| !self.0.distances(|state| self.0.signals[state].goal).contains(&UNREACHABLE))
+    fn goal_is_certain(&self, workers: &Workers) -> PyResult<bool> {
+        let distances =
+            workers.call(|cancel| self.0.distances(|i| self.0.signals[i].goal, cancel))?;
+        Ok(!distances.contains(&UNREACHABLE))
     }
 
     /// The variables of each state from which a reward can be reached, and the fewest moves to one.
-    fn distances(&self) -> Vec<(Vec<i32>, u32)> {
-        let distances = self.0.distances(|state| self.0.signals[state].reward > 0.0);
+    fn distances(&self, workers: &Workers) -> PyResult<Vec<(Vec<i32>, u32)>> {
+        let is_rewarded = |state: usize| self.0.signals[state].reward > 0.0;
+        let distances = workers.call(|cancel| self.0.distances(is_rewarded, cancel))?;
         let reachable = (0..).zip(distances).filter(|&(_, distance)| distance != UNREACHABLE);
-        reachable.map(|(number, distance)| (self.variables(number), distance)).collect()
+        Ok(reachable.map(|(number, distance)| (self.variables(number), distance)).collect())
     }
 
     /// The variables of the earliest state of each recurrent class.
-    fn recurrent_states(&self, py: Python<'_>) -> Vec<Vec<i32>> {
-        let classes = py.detach(|| self.0.recurrent_classes());
-        classes.iter().filter_map(|class| class.iter().min()).map(|&n| self.variables(n)).collect()
+    fn recurrent_states(&self, workers: &Workers) -> PyResult<Vec<Vec<i32>>> {
+        let classes = workers.call(|cancel| self.0.recurrent_classes(cancel))?;
+        Ok(classes
+            .iter()
+            .filter_map(|class| class.iter().min())
+            .map(|&n| self.variables(n))
+            .collect())
     }
 }

@@ -5,17 +5,16 @@ use std::sync::Arc;
 use pyo3::prelude::*;
 use raresim_core::methods::crude::Crude;
 use raresim_core::model::Model;
-use raresim_core::path::spec::SampleSpec;
-use raresim_core::path::statistics;
+use raresim_core::path::SampleSpec;
+use raresim_core::path::statistics::{averages, most_visited};
 use raresim_core::process::{AnyProcess, Gsmp, Markov, Table};
-use raresim_core::runtime::batch::Batch;
-use raresim_core::runtime::rng::Key;
+use raresim_core::runtime::Batch;
 use raresim_core::{Result, with_process};
-use rayon::prelude::*;
 
 use crate::batch::Sampler;
-use crate::convert::{from_json, raise, to_json};
+use crate::convert::{Stream, from_json, in_parallel, key, raise};
 use crate::model::{Chain, Program};
+use crate::reports::{Visited, each};
 use crate::workers::Workers;
 
 #[pyclass(frozen, module = "raresim._core")]
@@ -24,30 +23,29 @@ pub struct Process {
     pub model: Arc<Model>,
 }
 
-/// Independent paths: the seed, the stream, their number, and the events that each may take.
-type Paths = (u128, u64, u64, u64);
+/// Independent paths: their stream, their number, and the events that each may take.
+type Paths = (Stream, usize, u64);
+/// What each of them showed, and the events that all took.
+type Seen<T> = PyResult<(Vec<T>, u64)>;
 
 impl Process {
     pub fn new(program: &Program, process: AnyProcess) -> Self {
         Self { process: Arc::new(process), model: program.program.model.clone() }
     }
 
-    /// The result of `look` for each path, as JSON, and the events that they took.
-    fn statistics<T: serde::Serialize + Send>(
-        py: Python<'_>,
+    fn statistics<T: Send>(
         workers: &Workers,
-        (seed, stream, paths, event_limit): Paths,
+        (stream, paths, event_limit): Paths,
         look: impl Fn(&mut Batch) -> Result<T> + Sync,
-    ) -> PyResult<(String, u64)> {
-        workers.call(py, |cancel| {
+    ) -> Seen<T> {
+        workers.call(|cancel| {
             let path = |index| {
-                let mut batch = Batch::new(Key { seed, stream, index }, event_limit, cancel);
+                let mut batch = Batch::new(key(stream, index), event_limit, cancel);
                 Ok((look(&mut batch)?, batch.tally.events))
             };
-            let outcomes: Vec<Result<(T, u64)>> = (0..paths).into_par_iter().map(path).collect();
             let (results, events): (Vec<T>, Vec<u64>) =
-                outcomes.into_iter().collect::<Result<_>>()?;
-            Ok((to_json(&results), events.iter().sum()))
+                in_parallel(paths, path)?.into_iter().unzip();
+            Ok((results, events.iter().sum()))
         })
     }
 }
@@ -55,13 +53,8 @@ impl Process {
 #[pymethods]
 impl Process {
     #[staticmethod]
-    fn compiled(
-        py: Python<'_>,
-        workers: &Workers,
-        program: &Program,
-        start: Vec<i32>,
-    ) -> PyResult<Self> {
-        workers.call(py, |cancel| {
+    fn compiled(workers: &Workers, program: &Program, start: Vec<i32>) -> PyResult<Self> {
+        workers.call(|cancel| {
             let stepper = program.stepper(cancel)?;
             let process = match program.program.model.has_clocks() {
                 true => AnyProcess::Gsmp(Gsmp::new(stepper, &start)?),
@@ -72,47 +65,39 @@ impl Process {
     }
 
     #[staticmethod]
-    fn tabled(
-        py: Python<'_>,
+    fn tabulated(
+        workers: &Workers,
         program: &Program,
         chain: &Chain,
         stop_hopeless: bool,
     ) -> PyResult<Self> {
         let table =
-            py.detach(|| Table::new(chain.0.clone(), stop_hopeless, None)).map_err(raise)?;
+            workers.call(|cancel| Table::new(chain.0.clone(), stop_hopeless, None, cancel))?;
         Ok(Self::new(program, AnyProcess::Table(table)))
     }
 
     fn most_visited(
         &self,
-        py: Python<'_>,
         workers: &Workers,
         paths: Paths,
         most: usize,
-    ) -> PyResult<(String, u64)> {
-        let (variables, events) = (&self.model.variables, paths.3);
-        Self::statistics(
-            py,
-            workers,
-            paths,
-            |batch| with_process!(&*self.process, p => statistics::most_visited(p, variables, (events, most), batch)),
-        )
+    ) -> Seen<Option<Vec<Visited>>> {
+        let (variables, size) = (&self.model.variables, (paths.2, most));
+        Self::statistics(workers, paths, |batch| {
+            let found = with_process!(&*self.process, p => most_visited(p, variables, size, batch));
+            Ok(found?.map(each))
+        })
     }
 
     fn averages(
         &self,
-        py: Python<'_>,
         workers: &Workers,
         paths: Paths,
-        span: f64,
-        periods: usize,
-    ) -> PyResult<(String, u64)> {
-        Self::statistics(
-            py,
-            workers,
-            paths,
-            |batch| with_process!(&*self.process, p => statistics::averages(p, (span, periods), batch)),
-        )
+        spans: (f64, usize),
+    ) -> Seen<Vec<Vec<f64>>> {
+        let look =
+            |batch: &mut Batch| with_process!(&*self.process, p => averages(p, spans, batch));
+        Self::statistics(workers, paths, look)
     }
 }
 

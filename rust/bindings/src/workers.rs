@@ -4,7 +4,7 @@ use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::time::{Duration, Instant};
 
 use pyo3::prelude::*;
-use raresim_core::runtime::cancel::CancelFlag;
+use raresim_core::runtime::CancelFlag;
 use raresim_core::{Error, Result};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
@@ -33,18 +33,14 @@ impl Workers {
 }
 
 impl Workers {
-    /// Runs `work` in the pool, where it may use rayon. It must check the watch as it goes.
-    pub fn call<T: Send>(
-        &self,
-        py: Python<'_>,
-        work: impl FnOnce(&CancelFlag) -> Result<T> + Send,
-    ) -> PyResult<T> {
+    /// Runs `work` in the pool, where it may use rayon. It must check the flag as it goes.
+    pub fn call<T: Send>(&self, work: impl FnOnce(&CancelFlag) -> Result<T> + Send) -> PyResult<T> {
         let mut outcome = Err(Error::Stopped);
         let keep = |result| {
             outcome = result;
             Ok(true)
         };
-        self.stream(py, |cancel, sender| drop(sender.send(work(cancel))), keep)?;
+        self.stream(|cancel, sender| drop(sender.send(work(cancel))), keep)?;
         outcome.map_err(raise)
     }
 
@@ -52,13 +48,12 @@ impl Workers {
     /// detached from the interpreter, and says whether it wants more.
     pub fn stream<T: Send>(
         &self,
-        py: Python<'_>,
         work: impl FnOnce(&CancelFlag, Sender<T>) + Send,
         mut receive: impl FnMut(T) -> PyResult<bool> + Send,
     ) -> PyResult<()> {
-        self.poll(py)?;
+        Python::attach(|py| self.poll(py))?;
         let cancel = &CancelFlag::default();
-        py.detach(|| {
+        let run = || {
             self.pool.in_place_scope(|scope| {
                 let (sender, receiver) = mpsc::channel();
                 scope.spawn(move |_| work(cancel, sender));
@@ -81,7 +76,8 @@ impl Workers {
                 cancel.stop();
                 outcome
             })
-        })
+        };
+        Python::attach(|py| py.detach(run))
     }
 
     fn poll(&self, py: Python<'_>) -> PyResult<()> {

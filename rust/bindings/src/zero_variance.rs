@@ -1,39 +1,26 @@
-//! Guides for zero-variance sampling.
+//! Value approximations for zero-variance sampling.
 
 use std::sync::Arc;
 
 use pyo3::prelude::*;
-use raresim_core::Result;
-use raresim_core::methods::zero_variance;
-use raresim_core::methods::zero_variance::likely_paths;
-use raresim_core::runtime::batch;
-use raresim_core::runtime::batch::Batch;
-use raresim_core::runtime::cancel::CancelFlag;
-use raresim_core::runtime::meter::Meter;
-use raresim_core::runtime::rng::Key;
+use raresim_core::methods::zero_variance::{self, likely_paths, trajectories};
+use raresim_core::runtime::{Batch, CancelFlag, Meter};
 
 use crate::batch::Sampler;
-use crate::convert::{from_json, raise, to_json};
+use crate::convert::{Packed, from_json, key, pack, raise};
 use crate::model::Program;
 use crate::process::parse_spec;
+use crate::reports::SearchSummary;
 use crate::workers::Workers;
 
 #[pyclass(frozen, module = "raresim._core")]
-#[derive(Clone)]
 pub struct ValueApproximation(Arc<zero_variance::ValueApproximation>);
-
-impl batch::Sampler for ValueApproximation {
-    fn run(&self, samples: u64, batch: &mut Batch) -> Result<()> {
-        self.0.run(samples, batch)
-    }
-}
 
 #[pymethods]
 impl ValueApproximation {
     /// Raises `CutShort` if the search and the solving take more than `events`.
     #[new]
     fn new(
-        py: Python<'_>,
         workers: &Workers,
         program: &Program,
         spec: &str,
@@ -42,7 +29,7 @@ impl ValueApproximation {
         events: f64,
     ) -> PyResult<Self> {
         let spec = parse_spec(spec)?;
-        workers.call(py, |cancel| {
+        workers.call(|cancel| {
             let (program, settings) = (program.program.clone(), from_json(settings)?);
             let meter = &mut Meter::new(cancel, events, usize::MAX);
             Ok(Self(Arc::new(zero_variance::ValueApproximation::new(
@@ -51,12 +38,25 @@ impl ValueApproximation {
         })
     }
 
-    fn summary(&self) -> String {
-        to_json(&self.0.summary)
+    fn summary(&self) -> SearchSummary {
+        self.0.summary.into()
     }
 
     fn sampler(&self) -> Sampler {
-        Sampler::new(self.clone())
+        Sampler(self.0.clone())
+    }
+
+    /// That many paths, which may take that many 4-byte words.
+    fn trajectories(
+        &self,
+        workers: &Workers,
+        seed: u128,
+        size: (usize, usize),
+    ) -> PyResult<Packed> {
+        workers.call(|cancel| {
+            let batch = &mut Batch::new(key((seed, 0), 0), u64::MAX, cancel);
+            trajectories(&self.0, size, key((seed, 0), 1).rng(), batch).map(pack)
+        })
     }
 
     /// It needs no workers, so that it can run after they were told to stop. Keep `events` small.
@@ -67,7 +67,7 @@ impl ValueApproximation {
         samples: u64,
         events: u64,
     ) -> PyResult<Vec<(Vec<u32>, f64)>> {
-        let (key, cancel) = (Key { seed: 0, stream: u64::MAX, index: 0 }, CancelFlag::default());
+        let (key, cancel) = (key((0, u64::MAX), 0), CancelFlag::default());
         py.detach(|| {
             likely_paths(&self.0, &watched, samples, &mut Batch::new(key, events, &cancel))
         })

@@ -2,7 +2,7 @@
 //!
 //! A [`model::Model`] is compiled into a [`compile::Program`]. A program is either stepped as a
 //! [`process::Process`] or searched into a [`chain::Chain`]. A method turns one of those into a
-//! [`batch::Sampler`], whose batches are pure functions of a seed and an index.
+//! [`runtime::Sampler`], whose batches are pure functions of a seed and an index.
 
 pub mod chain;
 pub mod compile;

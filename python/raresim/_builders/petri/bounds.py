@@ -55,9 +55,9 @@ def _moves(transition: Transition) -> list[dict[str, int]]:
 
 def _identity(multiplicity: ex.Expr) -> str:
     """Text that two expressions share only if they are the same."""
-    if multiplicity._size > 100:
+    if ex.size(multiplicity) > 100:
         return str(id(multiplicity))
-    return ex.fold([multiplicity], lambda n, args: f"{n._op}{n._value!r}({','.join(args)})")[0]
+    return ex.fold([multiplicity], lambda n, args: f"{ex.op(n)}{ex.leaf(n)!r}({','.join(args)})")[0]
 
 
 class _Search:

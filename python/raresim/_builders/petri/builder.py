@@ -14,8 +14,9 @@ from raresim._builders.petri.dot import net_to_dot
 from raresim._builders.petri.transition import Arcs, Transition, add_arc
 from raresim._errors import InputError, LimitError, RaresimError, SourceLocation, UnsupportedError
 from raresim._model import expressions as ex
+from raresim._model.data import Variable
 from raresim._model.expressions import Expr, ExprLike
-from raresim._model.model import Model, Variable, timing
+from raresim._model.model import Model, data_of, model_of, timing
 from raresim._util import validate
 
 ArcsLike: TypeAlias = "Mapping[Any, ExprLike] | Iterable[Expr | str] | Expr | str"
@@ -38,12 +39,12 @@ class PetriNet(NamedParts):
 
     def place(self, name: str, tokens: int = 0, *, capacity: int | None = None) -> Expr:
         """Add a place. A transition that would fill it past `capacity` is disabled."""
-        self._require_new(name, self._names._variables, "place")
+        self._require_new(name, self._data.variables, "place")
         tokens = validate.whole(tokens, f"the initial marking of place {name!r}", least=0)
         high = max(tokens, _limits.VARIABLE_RANGE)
         if capacity is not None:
             high = validate.whole(capacity, f"the capacity of place {name!r}", least=tokens)
-        place = self._names._add_variable(Variable(name, 0, high, tokens, place=self._origin))
+        place = self._data.add_variable(Variable(name, 0, high, tokens, place=self._origin))
         if capacity is not None:
             self._capacities[name] = high
         return place
@@ -125,11 +126,11 @@ class PetriNet(NamedParts):
             for theirs, ours in stand_ins.items()
         }
         for theirs, ours in places.items():
-            if unit._capacities.get(theirs) not in (None, self._capacities.get(ours._value)):
+            if unit._capacities.get(theirs) not in (None, self._capacities.get(ex.leaf(ours))):
                 raise InputError(f"{owner}: place {ours} must have the capacity of its {theirs!r}")
-        own = [place for place in unit._names._variables.values() if place.name not in places]
+        own = [place for place in unit._data.variables.values() if place.name not in places]
         for place in own:
-            self._require_new(prefix + place.name, self._names._variables, "place")
+            self._require_new(prefix + place.name, self._data.variables, "place")
         for transition in unit._transitions:
             self._require_new(prefix + transition, self._transitions, "transition")
 
@@ -138,24 +139,24 @@ class PetriNet(NamedParts):
 
         for place in own:
             copy = replace(place, name=prefix + place.name, module=module(place.module))
-            places[place.name] = self._names._add_variable(copy)
+            places[place.name] = self._data.add_variable(copy)
             if place.name in unit._capacities:
                 self._capacities[copy.name] = unit._capacities[place.name]
         for t in unit._transitions.values():
             self._add(t.renamed(prefix + t.name, module(t.module), places))
         named = {}
-        for table, add in ((unit._names._rewards, self.reward), (unit._names._labels, self.label)):
+        for table, add in ((unit._data.rewards, self.reward), (unit._data.labels, self.label)):
             for key, expression in table.items():
                 named[key] = add(prefix + key, ex.substitute(expression, places))
         return named | places
 
     def to_model(self) -> Model:
         """The net as a variable for each place and an event for each transition."""
-        model = self._names._copy()
-        initial = {name: place.init for name, place in model._variables.items()}
+        model = model_of(self._data.copy())
+        initial = {name: place.init for name, place in data_of(model).variables.items()}
         for name, bound in token_bounds(initial, self._transitions.values()).items():
-            place = model._variables[name]
-            model._variables[name] = replace(place, high=min(place.high, bound))
+            place = data_of(model).variables[name]
+            data_of(model).variables[name] = replace(place, high=min(place.high, bound))
         top_priority = max((t.priority or 0 for t in self._transitions.values()), default=0)
         for transition in self._transitions.values():
             transition.add_to(model, self._capacities, top_priority)
@@ -163,23 +164,11 @@ class PetriNet(NamedParts):
 
     def to_dot(self) -> str:
         """The net as a drawing, in Graphviz's DOT language."""
-        return net_to_dot(self._names._variables.values(), self._transitions.values())
+        return net_to_dot(self._data.variables.values(), self._transitions.values())
 
     def __repr__(self) -> str:
-        sizes = f"{len(self._names._variables)} places, {len(self._transitions)} transitions"
+        sizes = f"{len(self._data.variables)} places, {len(self._transitions)} transitions"
         return f"<PetriNet: {sizes}>"
-
-    @contextmanager
-    def _at(self, origin: SourceLocation) -> Iterator[None]:
-        """For readers: what is added meanwhile, and any error, comes from that spot in a file."""
-        self._origin = origin
-        try:
-            yield
-        except RaresimError as error:
-            error.place = error.place or origin
-            raise
-        finally:
-            self._origin = None
 
     def _connect(
         self,
@@ -221,3 +210,23 @@ class PetriNet(NamedParts):
         if len(self._transitions) == _limits.EVENTS:
             raise LimitError(f"the net has more than {_limits.EVENTS:,} transitions")
         self._transitions[transition.name] = transition
+
+
+class NetAccess:
+    """What the readers of files need of a net, beyond its public methods."""
+
+    def __init__(self, net: PetriNet) -> None:
+        self._net, self.names, self.name_of = net, net._data, net._name_of
+        self.transitions, self.capacities = net._transitions, net._capacities
+
+    @contextmanager
+    def at(self, origin: SourceLocation) -> Iterator[None]:
+        """What is added meanwhile, and any error, comes from that spot in a file."""
+        self._net._origin = origin
+        try:
+            yield
+        except RaresimError as error:
+            error.place = error.place or origin
+            raise
+        finally:
+            self._net._origin = None

@@ -8,7 +8,7 @@ from collections.abc import Collection
 
 from raresim._builders.petri.transition import Transition
 from raresim._model import expressions as ex
-from raresim._model.model import Variable
+from raresim._model.data import Variable
 
 
 def net_to_dot(places: Collection[Variable], transitions: Collection[Transition]) -> str:

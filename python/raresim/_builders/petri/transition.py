@@ -10,8 +10,9 @@ from raresim import _limits
 from raresim._builders.servers import add_servers
 from raresim._errors import SourceLocation
 from raresim._model import expressions as ex
+from raresim._model.data import Branch, Check, Clock, Event, Variable
 from raresim._model.expressions import Expr
-from raresim._model.model import Branch, Check, Clock, Event, Model, Variable
+from raresim._model.model import Model, data_of
 
 Arcs = Mapping[str, Expr]
 """The multiplicity of the arc at each place."""
@@ -39,7 +40,7 @@ class Transition:
         def move(arcs: Arcs) -> Arcs:
             moved: dict[str, Expr] = {}
             for place, multiplicity in arcs.items():
-                add_arc(moved, places[place]._value, ex.substitute(multiplicity, places))
+                add_arc(moved, ex.leaf(places[place]), ex.substitute(multiplicity, places))
             return moved
 
         clock = self.clock
@@ -85,7 +86,7 @@ class Transition:
         """
         enabled, updates = self.enabled(capacities), tuple(self._after().items())
         self._check_multiplicities(model, enabled)
-        degree, most = self._degree(model._variables)
+        degree, most = self._degree(data_of(model).variables)
         if most <= 1:
             branches = {self.name: Branch(enabled, self.weight, updates)}
         elif self.clock is None:
@@ -99,7 +100,7 @@ class Transition:
             }
         for name, branch in branches.items():
             choices = (replace(branch, place=self.origin),)
-            model._add_event(
+            data_of(model).add_event(
                 Event(name, (choices,), self.clock, self.priority, (), self.group, self.origin)
             )
 
@@ -140,7 +141,9 @@ class Transition:
         for place, multiplicity in (*self.inputs.items(), *self.outputs.items()):
             if not ex.fold([multiplicity], _never_negative)[0]:
                 message = f"the arc between {place!r} and {self.name!r} has a negative multiplicity"
-                model._checks.append(Check(~enabled | (multiplicity >= 0), message, self.origin))
+                data_of(model).checks.append(
+                    Check(~enabled | (multiplicity >= 0), message, self.origin)
+                )
 
 
 _NONE = ex.lift(0)
@@ -157,17 +160,17 @@ def _tokens(place: str) -> Expr:
 
 
 def _is_all_of(place: str, multiplicity: Expr) -> bool:
-    return multiplicity._op == "var" and multiplicity._value == place
+    return ex.op(multiplicity) == "var" and ex.leaf(multiplicity) == place
 
 
 def _never_negative(node: Expr, operands: list[bool]) -> bool:
-    match node._op:
+    match ex.op(node):
         case "const":
-            return bool(node._value >= 0)
+            return bool(ex.leaf(node) >= 0)
         case "var" | "mod":
             return True
         case "max":
             return any(operands)
         case "ite":
             return all(operands[1:])
-    return node._op in ("add", "mul", "min", "div", "floor", "real") and all(operands)
+    return ex.op(node) in ("add", "mul", "min", "div", "floor", "real") and all(operands)

@@ -5,16 +5,18 @@ from __future__ import annotations
 import math
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Literal
 
 from raresim import _limits
 from raresim._builders.base import NamedParts, assignments, require_rate, server_count
 from raresim._builders.queueing.importance import Traffic, load_importance
 from raresim._builders.servers import add_servers
-from raresim._errors import InputError, LimitError
+from raresim._errors import InputError
 from raresim._model import expressions as ex
+from raresim._model.data import Branch, Clock, Event, Variable
 from raresim._model.expressions import Expr, ExprLike
-from raresim._model.model import Branch, Clock, Event, Model, Variable, timing
+from raresim._model.model import Model, data_of, model_of, timing
 from raresim._util import validate
 
 _ROUNDING = 1e-12
@@ -87,7 +89,7 @@ class QueueingNetwork(NamedParts):
         service = self._pace(owner, rate, delay)
         station = _Station(service, server_count(servers, owner), capacity, when_full == "block")
         high = capacity or _limits.VARIABLE_RANGE
-        queue = self._names._add_variable(Variable(name, 0, high, customers, module=name))
+        queue = self._data.add_variable(Variable(name, 0, high, customers, module=name))
         self._stations[name] = station
         return queue
 
@@ -111,11 +113,13 @@ class QueueingNetwork(NamedParts):
 
     def to_model(self) -> Model:
         """The network as a variable for each station, with events for arrivals and services."""
-        model = self._names._copy()
+        model = model_of(self._data.copy())
+        if traffic := self._traffic():
+            data_of(model).importance = partial(load_importance, traffic)
         if not self._arrivals:
-            population = sum(queue.init for queue in model._variables.values())
-            for name, queue in model._variables.items():
-                model._variables[name] = replace(queue, high=min(queue.high, population))
+            population = sum(queue.init for queue in data_of(model).variables.values())
+            for name, queue in data_of(model).variables.items():
+                data_of(model).variables[name] = replace(queue, high=min(queue.high, population))
         # Of clocks that end together, those that make room go first.
         for name in reversed(self._stations):
             self._add_service(model, name)
@@ -126,15 +130,14 @@ class QueueingNetwork(NamedParts):
             guard = self._has_room(name) if pace.clock is None else ex.lift(True)
             branch = Branch(guard, pace.weight, assignments([(self[name], self._joined(name))]))
             title = f"{name} arrival" + (f" {streams[name]}" if streams[name] > 1 else "")
-            model._add_event(Event(title, ((branch,),), pace.clock))
+            data_of(model).add_event(Event(title, ((branch,),), pace.clock))
         return model
 
     def __repr__(self) -> str:
         return f"<QueueingNetwork: {len(self._stations)} stations>"
 
-    def _importance(self, goal: Expr) -> Expr | None:
-        if goal.type != "bool" or not set(ex.variables_in(goal)) <= self._stations.keys():
-            return None
+    def _traffic(self) -> Traffic | None:
+        """None if some rate depends on the state."""
         arrivals = dict.fromkeys(self._stations, 0.0)
         service = {}
         for name, pace in self._arrivals:
@@ -146,12 +149,9 @@ class QueueingNetwork(NamedParts):
                 return None
             service[name] = station.service.mean_rate
         servers = {name: station.servers for name, station in self._stations.items()}
-        routes = {name: station.routes for name, station in self._stations.items()}
-        initial = {name: queue.init for name, queue in self._names._variables.items()}
-        try:
-            return load_importance(goal, Traffic(arrivals, service, servers, routes), initial)
-        except LimitError:
-            return None
+        routes = {name: dict(station.routes) for name, station in self._stations.items()}
+        initial = {name: queue.init for name, queue in self._data.variables.items()}
+        return Traffic(arrivals, service, servers, routes, initial)
 
     def _pace(self, owner: str, rate: ExprLike | None, delay: object) -> _Pace:
         if (rate is None) == (delay is None):
@@ -186,18 +186,20 @@ class QueueingNetwork(NamedParts):
     def _add_service(self, model: Model, name: str) -> None:
         queue, station, outcomes = self[name], self._stations[name], self._outcomes(name)
         weight, clock = station.service.weight, station.service.clock
-        most = min(station.servers, model._variables[name].high)
+        most = min(station.servers, data_of(model).variables[name].high)
         if clock is not None and most > 1:
             servers = add_servers(model, name, most, queue, name)
             for i, server in enumerate(servers, 1):
                 branches = [
                     Branch(server.busy, weight * p, u + server.release) for p, u in outcomes
                 ]
-                model._add_event(Event(f"{name} service (server {i})", (tuple(branches),), clock))
+                data_of(model).add_event(
+                    Event(f"{name} service (server {i})", (tuple(branches),), clock)
+                )
             return
         if most > 1:
             weight *= queue if most < station.servers else ex.minimum(queue, int(most))
         # Without a clock to restart, a customer who rejoins the same queue changes nothing.
         branches = [Branch(queue > 0, weight * p, u) for p, u in outcomes if u or clock]
         if branches:
-            model._add_event(Event(f"{name} service", (tuple(branches),), clock))
+            data_of(model).add_event(Event(f"{name} service", (tuple(branches),), clock))

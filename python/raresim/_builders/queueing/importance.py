@@ -26,7 +26,9 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from raresim._analysis.distance import Distances, Threshold, as_threshold, distance_to, value_in
+from raresim._analysis.distance import Distances, distance_to
+from raresim._analysis.target import Threshold, as_threshold, value_in
+from raresim._errors import LimitError
 from raresim._model import expressions as ex
 from raresim._model.expressions import Expr
 
@@ -48,10 +50,14 @@ class Traffic:
     """The rate of one server."""
     servers: Mapping[str, float]
     routes: Mapping[str, Mapping[str, float]]
+    initial: Mapping[str, int]
 
 
-def load_importance(goal: Expr, traffic: Traffic, initial: Mapping[str, int]) -> Expr | None:
+def load_importance(traffic: Traffic, goal: Expr) -> Expr | None:
     """Φ for a goal made of overflows, or `None` if the loads say nothing about it."""
+    initial = traffic.initial
+    if goal.type != "bool" or not set(ex.variables_in(goal)) <= initial.keys():
+        return None
     try:
         flows = _flows(traffic)
         single = as_threshold(goal, True, initial)
@@ -67,14 +73,14 @@ def load_importance(goal: Expr, traffic: Traffic, initial: Mapping[str, int]) ->
             return decay * ex.maximum(0, threshold.level - customers)
 
         distance = distance_to(goal, of_atom)
-    except _NoFormula:
+        start = value_in(distance, initial)
+        return start - distance if start > 0 else None
+    except (_NoFormula, LimitError):
         return None
-    start = value_in(distance, initial)
-    return start - distance if start > 0 else None
 
 
 def _is_overflow(threshold: Threshold) -> bool:
-    sums_queues = all(factor > 0 and term._op == "var" for factor, term in threshold.terms)
+    sums_queues = all(factor > 0 and ex.op(term) == "var" for factor, term in threshold.terms)
     return sums_queues and bool(threshold.terms) and threshold.level > 0
 
 
@@ -89,7 +95,7 @@ def _overflow(
         raise _NoFormula
     factors: dict[str, float] = {}
     for factor, term in threshold.terms:
-        factors[term._value] = factors.get(term._value, 0) + factor
+        factors[ex.leaf(term)] = factors.get(ex.leaf(term), 0) + factor
 
     def boost(station: str) -> float:
         at_work = min(traffic.servers[station], math.ceil(threshold.level / factors[station]))

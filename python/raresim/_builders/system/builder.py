@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 
 from raresim import _limits
 from raresim._builders.base import NamedParts, add_helper, require_rate
@@ -12,9 +13,10 @@ from raresim._builders.system.crew import Crew
 from raresim._builders.system.importance import cut_importance
 from raresim._errors import InputError, LimitError, did_you_mean
 from raresim._model import expressions as ex
+from raresim._model.data import Variable
 from raresim._model.distributions import Distribution, as_distribution
 from raresim._model.expressions import Expr, ExprLike
-from raresim._model.model import Model, Variable
+from raresim._model.model import Model, data_of, model_of
 from raresim._util import validate
 
 
@@ -86,7 +88,7 @@ class System(NamedParts):
             priority=ex.lift(0),
         )
         component = self._adjusted(component, owner, priority, wear)
-        failed = self._names._add_variable(Variable(name, 0, 1, 0, is_bool=True, module=name))
+        failed = self._data.add_variable(Variable(name, 0, 1, 0, is_bool=True, module=name))
         self._components[name] = component
         return failed
 
@@ -151,7 +153,8 @@ class System(NamedParts):
 
     def to_model(self) -> Model:
         """The system as a flag for each component, with events for failure and repair."""
-        model = self._names._copy()
+        model = model_of(self._data.copy())
+        data_of(model).importance = partial(cut_importance, frozenset(self._components))
         crews = self._add_crews(model)
         running = self._add_halting(model)
         for name, component in self._components.items():
@@ -178,14 +181,6 @@ class System(NamedParts):
 
     def __repr__(self) -> str:
         return f"<System: {len(self._components)} components, {len(self._crews)} crews>"
-
-    def _importance(self, goal: Expr) -> Expr | None:
-        if goal.type != "bool" or not set(ex.variables_in(goal)) <= self._components.keys():
-            return None
-        try:
-            return cut_importance(goal, dict.fromkeys(self._components, False))
-        except LimitError:
-            return None
 
     def _adjusted(
         self, component: _Component, owner: str, priority: ExprLike | None, wear: ExprLike | None

@@ -15,7 +15,9 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 
-from raresim._analysis.distance import Distances, Threshold, as_threshold, distance_to, value_in
+from raresim._analysis.distance import Distances, distance_to
+from raresim._analysis.target import Threshold, as_threshold, value_in
+from raresim._errors import LimitError
 from raresim._model import expressions as ex
 from raresim._model.expressions import Expr
 
@@ -23,16 +25,22 @@ _DEEPEST_PART = 16
 """In "k of these", parts further than this from failure count as this far."""
 
 
-def cut_importance(goal: Expr, initial: Mapping[str, bool]) -> Expr:
-    """cl - oc, for a goal over the flags that say which components have failed."""
+def cut_importance(components: frozenset[str], goal: Expr) -> Expr | None:
+    """cl - oc, if the goal is one over the flags that say which components have failed."""
+    if goal.type != "bool" or not components.issuperset(ex.variables_in(goal)):
+        return None
+    initial = dict.fromkeys(components, False)
 
     def of_atom(atom: Expr, wanted: bool, distance: Distances) -> Expr:
         threshold = as_threshold(atom, wanted, initial)
         counted = None if threshold is None else _of_count(threshold, distance, initial)
         return ex.where(atom, int(not wanted), int(wanted)) if counted is None else counted
 
-    working = distance_to(goal, of_atom)
-    return value_in(working, initial) - working
+    try:
+        working = distance_to(goal, of_atom)
+        return value_in(working, initial) - working
+    except (LimitError, RecursionError):
+        return None
 
 
 def _of_count(
@@ -43,12 +51,12 @@ def _of_count(
     gains: list[float] = []
     distances: list[Expr] = []
     for factor, term in threshold.terms:
-        if term._op != "ite" or any(arg._op != "const" for arg in term._args[1:]):
+        if ex.op(term) != "ite" or any(ex.op(arg) != "const" for arg in ex.operands(term)[1:]):
             return None
-        yes, no = (factor * arg._value for arg in term._args[1:])
+        yes, no = (factor * ex.leaf(arg) for arg in ex.operands(term)[1:])
         level -= min(yes, no)
         gains.append(abs(yes - no))
-        distances.append(distance(term._args[0], yes > no))
+        distances.append(distance(ex.operands(term)[0], yes > no))
     if not gains or not 0 < max(gains) < math.inf or not abs(level / max(gains)) < 2**31:
         return None
     if min(gains) < max(gains):

@@ -1,28 +1,27 @@
-"""A question and its walk, as the methods that change rates see them."""
+"""What the methods that change rates share."""
 
 from __future__ import annotations
 
-import json
 from dataclasses import dataclass
-from functools import cached_property
 
 from raresim import _core
 from raresim._engine.context import RunContext
-from raresim._engine.plan import Json, SampleStream
+from raresim._engine.plan import SampleStream
 from raresim._errors import CutShort, UnsupportedError
-from raresim._methods.base import NEEDS_MARKOV, SamplingMethod
+from raresim._methods.base import SamplingMethod
 from raresim._methods.importance_sampling.failure_detection import Roles, find_roles, parts_of
+from raresim._methods.importance_sampling.settings import (
+    Biasing,
+    ChangeOfMeasure,
+    ISSettings,
+    Rates,
+    Weighing,
+)
 from raresim._methods.importance_sampling.transitions import transitions_of
-from raresim._model.encoding import to_json
-from raresim._planning.compiled_query import CompiledQuery
+from raresim._methods.importance_sampling.tuning import TUNING
+from raresim._planning.compiled_query import CompiledQuery, once_per_query
 from raresim._planning.sample_spec import SampleSpec, State
-
-_SURVEY_EVENTS = 2_000
-_SURVEY_EVENTS_PER_TRANSITION = 40
-_MOST_SURVEY_EVENTS = 30_000
-_RARE_CHOICE = 0.05
-"""An immediate transition with less than this share of its rivals' weight needs help too."""
-_FAIR_CHOICE = 0.25
+from raresim._util.dataclass_json import dumps
 
 
 class ISSetup:
@@ -43,9 +42,9 @@ class ISSetup:
         if events > self.run.planning_budget:
             raise CutShort
 
-    @cached_property
+    @property
     def roles(self) -> Roles:
-        return self.query.cached(("roles", self.home), self._survey)
+        return _roles(self.query, self.run, self.spec)
 
     def failures_or_refuse(self) -> list[int]:
         if not self.roles.failures:
@@ -60,57 +59,53 @@ class ISSetup:
         if not any(transition.is_immediate for transition in self.transitions):
             return [1.0] * len(self.transitions)
         return [
-            _FAIR_CHOICE / share if transition.is_immediate and share < _RARE_CHOICE else 1.0
+            TUNING.fair_choice / share
+            if transition.is_immediate and share < TUNING.rare_choice
+            else 1.0
             for transition, share in zip(self.transitions, self.roles.rates, strict=True)
         ]
 
     def until_hit(self, chosen: bool | None) -> bool:
         """By default the change ends at the first hit, unless only the horizon's state counts."""
-        return self.spec.payoff != "final" if chosen is None else chosen
+        return self.spec.estimand != "final" if chosen is None else chosen
 
     def stream(
         self,
         method: str,
-        rule: Json,
+        rule: Rates | Biasing,
+        weighing: Weighing,
         *,
         immediate: bool,
-        until_hit: bool,
-        at_end: bool = False,
-        forced: int = 0,
+        nominal: dict[str, float] | None = None,
     ) -> SampleStream:
-        weighing = {"until_hit": until_hit, "at_end": at_end, "forced": forced}
-        core = {"rule": rule, "immediate": immediate, "weighing": weighing}
-        return SampleStream(method, {"walk": self.spec.to_settings(), "core": core})
-
-    def _survey(self) -> Roles:
-        query, run = self.query, self.run
-        events = _SURVEY_EVENTS + _SURVEY_EVENTS_PER_TRANSITION * len(self.transitions)
-        events = min(events, _MOST_SURVEY_EVENTS)
-        self.afford(events)
-        names = {name for part in parts_of(query, self.transitions) for name in part}
-        watched = [i for i, name in enumerate(query.model._variables) if name in names]
-        # One seed for all runs, so that "failures" means the same in each.
-        rewarded, path = self.spec.payoff != "goal", (0, 0, events)
-        transition_statistics = _core.transition_statistics(
-            run.workers, self.compiled(), watched, rewarded, path
+        core = ChangeOfMeasure(
+            {"rates" if isinstance(rule, Rates) else "biasing": rule}, immediate, weighing
         )
-        run.pilot_events += events
-        return find_roles(self.transitions, json.loads(transition_statistics))
+        return SampleStream.of(method, ISSettings(self.spec, core, nominal))
+
+
+@once_per_query
+def _roles(query: CompiledQuery, run: RunContext, spec: SampleSpec) -> Roles:
+    setup = ISSetup(query, spec, run)
+    events = TUNING.survey_events + TUNING.survey_events_per_transition * len(setup.transitions)
+    events = min(events, TUNING.most_survey_events)
+    setup.afford(events)
+    names = {name for part in parts_of(query, setup.transitions) for name in part}
+    watched = [i for i, name in enumerate(query.model.variables) if name in names]
+    path = spec.estimand != "goal", events
+    statistics = _core.transition_statistics(run.workers, setup.compiled(), watched, path)
+    run.pilot_events += events
+    return find_roles(setup.transitions, statistics)
 
 
 @dataclass(frozen=True)
 class ImportanceSamplingMethod(SamplingMethod):
     """A method whose samples are paths under changed rates."""
 
-    def _unfit(self, query: CompiledQuery) -> str | None:
-        return None if query.model._is_markov else NEEDS_MARKOV
-
     @staticmethod
-    def _sampler(query: CompiledQuery, settings: Json, run: RunContext) -> _core.Sampler:
-        spec, core = SampleSpec.from_settings(settings["walk"]), settings["core"]
-        compiled = core["immediate"]
+    def _sampler(query: CompiledQuery, stream: SampleStream, run: RunContext) -> _core.Sampler:
+        settings = stream.read(ISSettings)
+        spec, core, compiled = settings.spec, settings.core, settings.core.immediate
         process = ISSetup(query, spec, run).compiled() if compiled else query.process(run, spec)
         program = query.program(run, spec.cycle_state)
-        return _core.importance_sampler(
-            run.workers, program, process, spec.for_core(), to_json(core)
-        )
+        return _core.importance_sampler(run.workers, program, process, spec.for_core(), dumps(core))

@@ -19,7 +19,7 @@ from raresim._engine.context import RunContext
 from raresim._engine.plan import Plan
 from raresim._errors import InputError
 from raresim._methods.importance_sampling.base import ImportanceSamplingMethod, ISSetup
-from raresim._methods.importance_sampling.cross_entropy.contexts import one_context
+from raresim._methods.importance_sampling.settings import Contexts, Rates, Weighing
 from raresim._methods.importance_sampling.transition_names import checked_amounts, resolve
 from raresim._planning.compiled_query import CompiledQuery
 from raresim._planning.sample_spec import SampleSpec
@@ -51,7 +51,7 @@ class ChangeOfRates(ImportanceSamplingMethod):
             validate.flag(self.until_hit, "until_hit")
 
     def _unfit(self, query: CompiledQuery) -> str | None:
-        if query.model._is_markov and not self.rates and not self.factors:
+        if query.model.is_markov and not self.rates and not self.factors:
             return "it needs the sampling rates, as in rs.ChangeOfRates({'failures': 0.01})"
         return super()._unfit(query)
 
@@ -66,11 +66,8 @@ class ChangeOfRates(ImportanceSamplingMethod):
                     factors[number], transition = self.factors[name], setup.transitions[number]
                     rates[transition.name] = factors[number] * transition.nominal
         pairs = zip(setup.transitions, factors, strict=True)
-        stream = setup.stream(
-            self.name,
-            {"rates": {"contexts": one_context(len(factors)).for_core, "factors": factors}},
-            immediate=any(t.is_immediate and factor != 1 for t, factor in pairs),
-            until_hit=spec.cycle_state is not None if self.until_hit is None else self.until_hit,
-            at_end=self.weight == "end",
-        )
+        immediate = any(t.is_immediate and factor != 1 for t, factor in pairs)
+        until_hit = spec.cycle_state is not None if self.until_hit is None else self.until_hit
+        rule, at_end = Rates(Contexts.single(len(factors)), factors), self.weight == "end"
+        stream = setup.stream(self.name, rule, Weighing(until_hit, at_end), immediate=immediate)
         return Plan(self.name, (stream,), details={"rates": rates})

@@ -12,32 +12,26 @@ sampling", section 3.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from raresim._engine.context import NO_LIMIT, RunContext
 from raresim._engine.diagnostics import tail_shape
+from raresim._engine.evidence import FOR_A_VARIANCE, PilotEstimate
 from raresim._engine.plan import Plan, SampleStream
 from raresim._engine.tally import Tally
 from raresim._errors import InputError, UnsupportedError
 from raresim._methods.importance_sampling.base import ImportanceSamplingMethod, ISSetup
+from raresim._methods.importance_sampling.settings import Biasing, Weighing
 from raresim._methods.importance_sampling.transition_names import checked_names, resolve
+from raresim._methods.importance_sampling.tuning import TUNING
 from raresim._planning.compiled_query import CompiledQuery
 from raresim._planning.sample_spec import SampleSpec
 from raresim._util import validate
 
 _FORCED = {"none": 0, "first": 1, "every": NO_LIMIT}
 _BIASES = [0.5**power for power in range(1, 10)]
-_PILOT_EVENTS = (80_000, 500_000, 4_000_000)
-_SOUND = 30
-"""Effective hits that a pilot needs for its bias to be chosen."""
-_CLEAR = 300
-_NEARLY = 1.2
-_LIGHT_TAIL = 0.4
-"""Weights have no variance from a tail shape of 0.5 on; biases safely below that come first."""
-_DISAGREEMENT = 3.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,18 +76,15 @@ class FailureBiasing(ImportanceSamplingMethod):
         forcing = self.forcing or ("first" if _can_force(query) else "none")
 
         def stream_of(bias: float) -> SampleStream:
-            rule = {"is_failure": is_failure, "balanced": self.balanced, "factors": factors}
-            return setup.stream(
-                self.name,
-                {"biasing": rule | {"bias": bias}},
-                immediate=max(factors) > 1,
-                until_hit=spec.payoff != "final" and forcing != "every",
-                forced=_FORCED[forcing],
+            rule = Biasing(is_failure, self.balanced, factors, bias)
+            weighing = Weighing(
+                spec.estimand != "final" and forcing != "every", forced=_FORCED[forcing]
             )
+            return setup.stream(self.name, rule, weighing, immediate=max(factors) > 1)
 
         def pilot(bias: float, events: int) -> Tally:
             setup.afford(events)
-            return run.pilot(self._sampler(query, stream_of(bias).settings, run), events=events)
+            return run.pilot(self._sampler(query, stream_of(bias), run), events=events)
 
         bias = self.bias or _best_bias(pilot)
         failures = [t.name for t, fails in zip(transitions, is_failure, strict=True) if fails]
@@ -106,38 +97,42 @@ def _can_force(query: CompiledQuery) -> bool:
 
 
 def _best_bias(pilot: Callable[[float, int], Tally]) -> float:
-    """The largest bias with nearly the most effective hits, and a mean that none shows too low.
+    """The largest bias with nearly the most effective samples, and a mean that none shows too low.
 
     Each step that is no failure multiplies the ratio by 1 / (1 - bias), so a large bias misses the
     paths that have many such steps; a small one misses those that need many failures. Either way
     the mean comes out low, while a single large hit elsewhere is evidence against it.
     """
-    for events in _PILOT_EVENTS:
+    for events in TUNING.bias_pilot_events:
         tallies: dict[float, Tally] = {}
         for bias in _BIASES:
             tally = tallies[bias] = pilot(bias, events)
-            light_ones = (t for t in tallies.values() if t.hits and tail_shape(t) < _LIGHT_TAIL)
+            light_ones = (
+                t for t in tallies.values() if t.hits and tail_shape(t) < TUNING.light_tail
+            )
             best = max((other.effective_sample_size for other in light_ones), default=0.0)
-            if tally.hits < _SOUND or (best > _CLEAR and tally.effective_sample_size < best / 2):
+            if tally.hits < FOR_A_VARIANCE or (
+                best > TUNING.clear_bias_samples and tally.effective_sample_size < best / 2
+            ):
                 break
-        least = max((t.mean / _leeway(t) for t in tallies.values() if t.hits), default=0.0)
+        means = {bias: PilotEstimate.of(tally) for bias, tally in tallies.items() if tally.hits}
         sound = {
             bias: tally.effective_sample_size
             for bias, tally in tallies.items()
-            if tally.effective_sample_size >= _SOUND and tally.mean * _leeway(tally) >= least
+            if tally.effective_sample_size >= FOR_A_VARIANCE
+            and not any(other.exceeds(means[bias], errors=3) for other in means.values())
         }
-        light = {bias: sound[bias] for bias in sound if tail_shape(tallies[bias]) < _LIGHT_TAIL}
+        light = {
+            bias: sound[bias] for bias in sound if tail_shape(tallies[bias]) < TUNING.light_tail
+        }
         sound = light or sound
         if sound:
             return max(
-                bias for bias, hits in sound.items() if _NEARLY * hits >= max(sound.values())
+                bias
+                for bias, hits in sound.items()
+                if TUNING.nearly_best_bias * hits >= max(sound.values())
             )
     raise UnsupportedError(
         "failure biasing does not make the event likely: at every bias too few paths met it, or a "
         "few carried all the weight. Try method 'cross-entropy' or 'zero-variance'"
     )
-
-
-def _leeway(tally: Tally) -> float:
-    """The factor by which a pilot's mean may be off by chance."""
-    return 1 + _DISAGREEMENT / math.sqrt(tally.effective_sample_size)

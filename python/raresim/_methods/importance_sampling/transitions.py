@@ -8,13 +8,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-from raresim import _core
 from raresim._engine.context import RunContext
 from raresim._errors import InputError
 from raresim._model import expressions as ex
+from raresim._model.data import Branch, Event, ModelData
 from raresim._model.expressions import Expr
-from raresim._model.model import Branch, Event, Model
-from raresim._planning.compiled_query import CompiledQuery
+from raresim._planning.compiled_query import CompiledQuery, once_per_query
 
 _NEIGHBOURS = 8
 """How many of a rate's variables are tried one by one, for a state where it is positive."""
@@ -47,13 +46,14 @@ class Transition:
         return ex.variables_in(*(e for b in self.branches for e in (b.guard, b.weight)), *values)
 
 
+@once_per_query
 def transitions_of(query: CompiledQuery, run: RunContext) -> list[Transition]:
-    return query.cached("transitions", lambda: list(_transitions(query, run)))
+    return list(_transitions(query, run))
 
 
 def _transitions(query: CompiledQuery, run: RunContext) -> Iterator[Transition]:
     model = query.model
-    listed = [(model._events[i], taken) for i, taken in _core.all_transitions(query.program(run))]
+    listed = [(model.events[i], taken) for i, taken in query.program(run).transitions()]
     totals, seen = Counter(event.name for event, _ in listed), Counter[str]()
     for event, taken in listed:
         seen[event.name] += 1
@@ -67,8 +67,8 @@ def _transitions(query: CompiledQuery, run: RunContext) -> Iterator[Transition]:
         yield Transition(name, event, branches, nominal if 1e-300 < nominal < 1e300 else 1.0)
 
 
-def _nominal(model: Model, weight: Expr) -> float:
-    variables = [model._variables[name] for name in ex.variables_in(weight)]
+def _nominal(model: ModelData, weight: Expr) -> float:
+    variables = [model.variables[name] for name in ex.variables_in(weight)]
     start = {v.name: v.init for v in variables}
     above = {v.name: min(v.init + 1, v.high) for v in variables}
     below = {v.name: max(v.init - 1, v.low) for v in variables}

@@ -18,13 +18,15 @@ from raresim._methods.splitting.setup import SplittingSetup
 from raresim._model.expressions import Expr
 from raresim._model.queries import MeanTimeTo
 from raresim._planning.compiled_query import CompiledQuery
-from raresim._planning.sample_design import requirement_of
+from raresim._planning.sample_design import SampleDesign
 from raresim._planning.sample_spec import SampleSpec
 from raresim._util import validate
 
 
 @dataclass(frozen=True)
 class SplittingMethod(SamplingMethod):
+    _takes_clocks = True
+
     importance: Expr | str | Compositional | None = None
     """A number that grows towards the goal. None to have it derived from the model."""
 
@@ -36,7 +38,7 @@ class SplittingMethod(SamplingMethod):
             )
 
     def _unfit(self, query: CompiledQuery) -> str | None:
-        if isinstance(query.original, MeanTimeTo) and not query.model._is_markov:
+        if isinstance(query.original, MeanTimeTo) and not query.model.is_markov:
             return (
                 "it gets a mean time from regenerative cycles, and a model with general clocks has "
                 "none. Ask for the mean time between failures, or for the chance within a time"
@@ -47,14 +49,22 @@ class SplittingMethod(SamplingMethod):
         setup = self._setup(query, spec, run)
         return replace(self._plan_on(setup, run), least_mean=setup.least_gain(run))
 
-    def _with_long_cycles(self, query: CompiledQuery, plan: Plan, run: RunContext) -> Plan:
+    def _with_long_cycles(
+        self, query: CompiledQuery, plan: Plan, design: SampleDesign, run: RunContext
+    ) -> Plan:
         """Splitting makes no move likelier, so it needs as many main trials as crude cycles."""
-        main_trials = plan.strands[0].settings["engine"].get("main_trials", 1)
-        return replace(plan, min_samples=math.ceil(requirement_of(query).cycles / main_trials))
+        return replace(
+            plan, min_samples=math.ceil(design.requirement.cycles / self._main_trials(plan))
+        )
+
+    def _main_trials(self, plan: Plan) -> int:
+        """Those of one sample."""
+        return 1
 
     def _setup(self, query: CompiledQuery, spec: SampleSpec, run: RunContext) -> SplittingSetup:
         setup = SplittingSetup(query, spec, choose_importance(query, spec, self.importance, run))
-        if not setup.importance.is_rough:
+        # One that was composed unasked knows nothing of rates, so pilots may well improve on it.
+        if self.importance is not None or setup.importance.source != "compositional":
             return setup
         from raresim._methods.splitting.importance.regression import fitted
 

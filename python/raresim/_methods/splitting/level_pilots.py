@@ -8,28 +8,23 @@ short runs reach, from one state or from many.
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from operator import mul
+from typing import TypeVar
 
 from raresim import _core
 from raresim._engine.context import RunContext
-from raresim._engine.plan import Json
 from raresim._errors import CutShort, UnsupportedError
+from raresim._methods.splitting.settings import ExpectedSuccessPilot, QuantilePilot
+from raresim._methods.splitting.tuning import TUNING
+from raresim._util.dataclass_json import dumps
 
+_T = TypeVar("_T")
 PILOTS = ("expected-success", "adaptive", "sequential")
-SUCCESSES = 256
-AIM = 1 / 7
-"""The chance of climbing that thresholds are spaced for. Closer ones take fewer events, but each
-costs more: a change of level is a branch that the processor cannot foresee, and often a copy."""
 
-_PATIENCE = 2**25
-_BUDGET = 2**30
-_QUANTILE_RUNS = 256
-_QUANTILE_RUN_LENGTH = 1000
 _ADVICE = "Give an importance that rises in smaller steps towards the goal, or try another method"
 
 
@@ -105,61 +100,66 @@ def measure_levels(
     in_core: _core.SplittingSetup,
     thresholds: Sequence[float] | str,
     run: RunContext,
-    *,
     copy_cost: int,
-    aim: float = AIM,
-    successes: int = SUCCESSES,
+    aim: float,
+    successes: int,
 ) -> LevelStatistics:
     """Measure the levels between given thresholds, or between those that a named pilot finds."""
     given = [] if isinstance(thresholds, str) else list(thresholds)
     if thresholds in ("adaptive", "sequential"):
-        settings: Json = {"sequential": thresholds == "sequential", "length": _QUANTILE_RUN_LENGTH}
-        runs = max(_QUANTILE_RUNS, math.ceil(4 / aim))
-        settings |= {"runs": runs, "survivors": math.ceil(aim * runs)}
-        given = _pilot(in_core.quantiles, settings, run)["thresholds"]
-    settings = {"given": given, "aim": aim if isinstance(thresholds, str) else None}
-    settings |= {"successes": successes, "copy_cost": copy_cost, "patience": _PATIENCE}
-    report = _pilot(in_core.pilot, settings, run)
-    stages = report["stages"]
-    if report["ending"] == "stuck" and not any(stage["gain"] for stage in stages):
+        runs = max(TUNING.quantile_runs, math.ceil(4 / aim))
+        short_runs = QuantilePilot(
+            thresholds == "sequential", runs, math.ceil(aim * runs), TUNING.quantile_run_length
+        )
+        given, _, _ = _pilot(in_core.quantiles, short_runs, run)
+    settings = ExpectedSuccessPilot(
+        given,
+        aim if isinstance(thresholds, str) else None,
+        successes,
+        copy_cost,
+        TUNING.level_patience,
+    )
+    stages, events, ending = _pilot(in_core.expected_success, settings, run)
+    if ending == "Stuck" and not any(stage.gain for stage in stages):
         last = stages[-1]
-        start = "the start" if len(stages) == 1 else f"importance {last['threshold']:g}"
+        start = "the start" if len(stages) == 1 else f"importance {last.threshold:g}"
         raise UnsupportedError(
-            f"splitting gets no further than {start}: {last['successes']} of {last['trials']:,} "
+            f"splitting gets no further than {start}: {last.successes} of {last.trials:,} "
             f"trials from there reached the next level or the goal. The goal may be out of reach. "
             f"{_ADVICE}, such as 'cross-entropy'"
         )
-    return LevelStatistics(tuple(map(_level, stages)), report["events"])
+    return LevelStatistics(tuple(map(_level, stages)), events)
 
 
-def _level(stage: Json) -> Level:
-    trials, threshold = stage["trials"], stage["threshold"]
+def _level(stage: _core.LevelSums) -> Level:
+    trials, threshold = stage.trials, stage.threshold
     return Level(
         -math.inf if threshold is None else threshold,
-        stage["climbs"] / trials,
-        stage["gain"] / trials,
-        stage["gain_norm"] / math.sqrt(trials),
-        stage["events"] / trials,
+        stage.climbs / trials,
+        stage.gain / trials,
+        stage.gain_norm / math.sqrt(trials),
+        stage.events / trials,
     )
 
 
 def _pilot(
-    call: Callable[[_core.Workers, tuple[int, int], str], str], settings: Json, run: RunContext
-) -> Json:
-    budget = min(_BUDGET, run.planning_budget)
+    call: Callable[[_core.Workers, tuple[tuple[int, int], int], str], tuple[list[_T], int, str]],
+    settings: object,
+    run: RunContext,
+) -> tuple[list[_T], int, str]:
+    budget = min(TUNING.pilot_budget, run.planning_budget)
     if budget <= 0:
         raise CutShort
-    text = json.dumps(settings | {"budget": int(budget)})
-    report: Json = json.loads(call(run.workers, (run.seed, run.new_stream()), text))
-    run.pilot_events += report["events"]
-    match report["ending"]:
-        case "out-of-budget" if budget < _BUDGET:
+    _, events, ending = report = call(run.workers, (run.new_key(), int(budget)), dumps(settings))
+    run.pilot_events += events
+    match ending:
+        case "OutOfBudget" if budget < TUNING.pilot_budget:
             raise CutShort
-        case "out-of-budget":
-            why = f"it had not reached the goal after {report['events']:,} events. {_ADVICE}"
-        case "bottomless":
+        case "OutOfBudget":
+            why = f"it had not reached the goal after {events:,} events. {_ADVICE}"
+        case "Bottomless":
             why = "the importance keeps rising without meeting the goal. Give one that leads to it"
-        case "endless":
+        case "Endless":
             why = "a path did not end. Give the query a time bound, or try method 'exact'"
         case _:
             return report

@@ -24,28 +24,31 @@ from raresim._engine.tally import Tally
 from raresim._errors import LimitError, UnsupportedError
 from raresim._methods.splitting.base import SplittingMethod, checked_thresholds
 from raresim._methods.splitting.level_pilots import LevelStatistics, chances_between
+from raresim._methods.splitting.settings import PopulationEngine, PopulationSettings
 from raresim._methods.splitting.setup import SplittingSetup
-from raresim._model.encoding import to_json
+from raresim._methods.splitting.tuning import TUNING
 from raresim._planning.compiled_query import CompiledQuery
 from raresim._util import validate
-
-_VARIANCE = 0.5
-"""The relative variance of one sample to aim for. More would make its law very skew."""
-_LEAST_SURVIVORS = 8
-_POPULATION_BYTES = 64 << 20
-_MOST_TRIALS = 10**9
+from raresim._util.dataclass_json import dumps
 
 
 @dataclass(frozen=True)
 class _PopulationMethod(SplittingMethod):
     @staticmethod
-    def _sampler(query: CompiledQuery, settings: Json, run: RunContext) -> _core.Sampler:
-        in_core = SplittingSetup.from_settings(query, settings).in_core(run)
-        return in_core.population(to_json(settings["engine"]))
+    def _sampler(query: CompiledQuery, stream: SampleStream, run: RunContext) -> _core.Sampler:
+        settings = stream.read(PopulationSettings)
+        return settings.importance.in_core(query, settings.spec, run).population(
+            dumps(settings.engine)
+        )
 
-    def _plan_with(self, setup: SplittingSetup, engine: Json, details: Json) -> Plan:
-        stream = SampleStream(self.name, setup.to_settings() | {"engine": engine})
-        shown = {"importance": setup.importance.source, "thresholds": engine["thresholds"]}
+    def _main_trials(self, plan: Plan) -> int:
+        return plan.streams[0].read(PopulationSettings).engine.main_trials
+
+    def _plan_with(self, setup: SplittingSetup, engine: PopulationEngine, details: Json) -> Plan:
+        stream = SampleStream.of(
+            self.name, PopulationSettings(setup.spec, setup.importance, engine)
+        )
+        shown = {"importance": setup.importance.source, "thresholds": engine.thresholds}
         return Plan(self.name, (stream,), details=shown | details)
 
 
@@ -82,9 +85,8 @@ class FixedEffort(_PopulationMethod):
             thresholds = statistics.thresholds if isinstance(wanted, str) else wanted
             efforts = _efforts(statistics)
             # The pilot stops where no more is to be gained.
-            efforts += [_LEAST_SURVIVORS] * (len(thresholds) + 1 - len(efforts))
-        engine: Json = {"thresholds": list(thresholds), "main_trials": efforts[0]}
-        engine["scheme"] = {"efforts": efforts[1:]}
+            efforts += [TUNING.least_survivors] * (len(thresholds) + 1 - len(efforts))
+        engine = PopulationEngine(list(thresholds), efforts[0], {"efforts": efforts[1:]})
         return self._plan_with(setup, engine, {"effort": efforts})
 
     @staticmethod
@@ -130,34 +132,34 @@ class AdaptiveSplitting(_PopulationMethod):
                 "paths in memory. Use 'restart' or 'fixed-effort'"
             )
         main_trials = math.ceil(main_trials * paths / enough)
-        engine: Json = {"thresholds": statistics.thresholds, "main_trials": main_trials}
-        engine["scheme"] = {"paths": paths}
+        engine = PopulationEngine(statistics.thresholds, main_trials, {"paths": paths})
         chances = chances_between(statistics.flows)
         details: Json = {"splitting": [1 / chance for chance in chances], "level_chances": chances}
         return self._plan_with(setup, engine, details | {"population": paths})
 
 
 def _efforts(statistics: LevelStatistics) -> list[int]:
-    """The trials at each level, from the main trials up, that give a sample `_VARIANCE`."""
+    """The trials at each level, from the main trials up, that give a sample
+    `TUNING.population_variance`."""
     value, levels = statistics.value, statistics.levels
     pairs = zip([1.0, *statistics.flows], statistics.deviations(), strict=True)
     spreads = [flow * deviation / value for flow, deviation in pairs]
-    # Main trials pay for a whole walk. Above them the cost is unknown, and taken to be even.
+    # Main trials pay for a whole path. Above them the cost is unknown, and taken to be even.
     onward = max((level.events for level in levels[1:]), default=1.0)
     roots = [math.sqrt(levels[0].events), *[math.sqrt(onward)] * (len(levels) - 1)]
-    scale = sum(map(mul, spreads, roots)) / _VARIANCE
+    scale = sum(map(mul, spreads, roots)) / TUNING.population_variance
     # The second term keeps a level that matters from dying out, even if it is costly.
     efforts = (
-        max(scale * spread / root, _LEAST_SURVIVORS * spread**2, 1)
+        max(scale * spread / root, TUNING.least_survivors * spread**2, 1)
         for spread, root in zip(spreads, roots, strict=True)
     )
-    return [min(_MOST_TRIALS, math.ceil(effort)) for effort in efforts]
+    return [min(TUNING.most_trials, math.ceil(effort)) for effort in efforts]
 
 
 def _room(query: CompiledQuery) -> int:
     """How many states one population may hold."""
     model = query.model
-    return _POPULATION_BYTES // (128 + 4 * len(model._variables) + 64 * len(model._events))
+    return TUNING.population_bytes // (128 + 4 * len(model.variables) + 64 * len(model.events))
 
 
 def _check_room(query: CompiledQuery, what: str, count: int) -> None:

@@ -27,30 +27,17 @@ from raresim._engine.tally import Tally
 from raresim._errors import InputError, RaresimWarning, UnsupportedError
 from raresim._methods.base import complete
 from raresim._methods.splitting.base import SplittingMethod, checked_thresholds
-from raresim._methods.splitting.level_pilots import SUCCESSES, LevelStatistics, chances_between
+from raresim._methods.splitting.level_pilots import LevelStatistics, chances_between
+from raresim._methods.splitting.settings import Forecast, RestartEngine, RestartSettings
 from raresim._methods.splitting.setup import SplittingSetup
-from raresim._model.encoding import to_json
-from raresim._planning.compiled_query import CompiledQuery
+from raresim._methods.splitting.tuning import TUNING
+from raresim._planning.compiled_query import CompiledQuery, once_per_query
+from raresim._planning.sample_design import SampleDesign, sample_design
 from raresim._util import validate
+from raresim._util.dataclass_json import dumps
 
-_LEAST_FACTOR = 1.3
-"""A threshold that deserves less is left out, and its share is carried to the next."""
-_FINE_AIM = 0.25
-"""The spacing of the levels among which thresholds are picked to suit a given factor."""
 _MOST_FACTOR = 1e9
 _MOST_OVERSAMPLING = 1e300
-_BATCH_EVENTS = 20_000
-_SAMPLE_LIMIT = 2**25
-_OFF_COURSE = 30
-"""A level that is entered this many times too often, or too seldom, calls for a new plan."""
-_CROWDED = 10_000
-"""The same for factors that the user gave, beside the entries into the lowest level."""
-_STARVED_EVENTS = 2**25
-_MOST_PILOT_EVENTS = 6e6
-_MOST_PILOT_GROWTH = 16
-_INHERITED_LUCK = 0.5
-"""An importance that is a formula misses some of what makes a state good. That luck lasts over many
-levels, and only more trials from below average it out. So the higher levels get fewer."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,7 +82,9 @@ class Restart(SplittingMethod):
         else:
             assert not isinstance(splitting, Sequence)
             if self.thresholds == "expected-success":
-                fine = setup.measure_levels(self.thresholds, run, aim=max(_FINE_AIM, 1 / splitting))
+                fine = setup.measure_levels(
+                    self.thresholds, run, aim=max(TUNING.fine_aim, 1 / splitting)
+                )
                 thresholds = _spaced_for(splitting, fine)
             else:
                 thresholds = setup.measure_levels(
@@ -109,12 +98,14 @@ class Restart(SplittingMethod):
         """The pilot's size. A small one lacks the few entries that an importance underrates, so it
         finds each level too steep, and the excess splitting multiplies over the levels."""
         if setup.importance.expression is None or not isinstance(self.thresholds, str):
-            return SUCCESSES
+            return TUNING.successes
         first = setup.measure_levels(self.thresholds, run)
         affordable = min(
-            first.least_work_normalised_variance / run.variance_wanted, _MOST_PILOT_EVENTS
+            first.least_work_normalised_variance / run.variance_wanted, TUNING.most_pilot_events
         )
-        return SUCCESSES * min(max(1, int(affordable / (1 + first.events))), _MOST_PILOT_GROWTH)
+        return TUNING.successes * min(
+            max(1, int(affordable / (1 + first.events))), TUNING.most_pilot_growth
+        )
 
     def _piloted(self, setup: SplittingSetup, successes: int, run: RunContext) -> Plan:
         """The plan whose factors a pilot finds."""
@@ -122,11 +113,11 @@ class Restart(SplittingMethod):
         if not isinstance(wanted, str):
             wanted = wanted[setup.count_submerged(wanted, run) :]
         statistics = setup.measure_levels(wanted, run, successes=successes)
-        least = _LEAST_FACTOR if isinstance(wanted, str) else 0.0
+        least = TUNING.least_factor if isinstance(wanted, str) else 0.0
         thresholds, factors, flows, entries = [], [], [], []
         product, cost = 1.0, statistics.levels[0].events
         rungs = zip(statistics.levels[1:], statistics.flows, statistics.oversampling(), strict=True)
-        luck = 0.0 if setup.importance.expression is None else _INHERITED_LUCK
+        luck = 0.0 if setup.importance.expression is None else TUNING.inherited_luck
         for below, (level, flow, ideal) in enumerate(rungs):
             deserved = ideal / math.sqrt(1 + luck * below)
             if deserved >= least * product:
@@ -140,47 +131,57 @@ class Restart(SplittingMethod):
             # The pilot stops where no more is to be gained.
             factors += [1.0] * (len(wanted) - len(thresholds))
             thresholds = list(wanted)
-        plan = self._plan_with(setup, thresholds, factors)
-        stream = plan.strands[0]
         # One main trial can stand for many: few of them may climb, and those have large trees.
-        limit = _SAMPLE_LIMIT + 100 * len(factors) * cost / min([1.0, *flows[:1]])
-        engine = stream.settings["engine"] | {"sample_limit": int(min(limit, 2**62))}
-        forecast = {"entries": entries, "successes": successes}
-        settings = stream.settings | {"engine": engine, "forecast": forecast}
-        return replace(
-            plan,
-            strands=(replace(stream, settings=settings, batch=math.ceil(_BATCH_EVENTS / cost)),),
-            details=plan.details | {"level_chances": chances_between(flows)},
-        )
+        limit = TUNING.sample_limit + 100 * len(factors) * cost / min([1.0, *flows[:1]])
+        forecast, batch = Forecast(entries, successes), math.ceil(TUNING.batch_events / cost)
+        plan = self._plan_with(setup, thresholds, factors, forecast, int(min(limit, 2**62)), batch)
+        return replace(plan, details=plan.details | {"level_chances": chances_between(flows)})
 
     def _plan_with(
-        self, setup: SplittingSetup, thresholds: Sequence[float], factors: Sequence[float]
+        self,
+        setup: SplittingSetup,
+        thresholds: Sequence[float],
+        factors: Sequence[float],
+        forecast: Forecast | None = None,
+        limit: int = 0,
+        batch: int = 0,
     ) -> Plan:
         if math.prod(factors) > _MOST_OVERSAMPLING:
             raise InputError(f"the splitting factors multiply to more than {_MOST_OVERSAMPLING:g}")
         shown: Json = {"thresholds": list(thresholds), "splitting": list(factors)}
         prolong = min(self.prolong, len(thresholds))
-        engine = shown | {"prolong": prolong, "sample_limit": _SAMPLE_LIMIT}
-        stream = SampleStream(self.name, setup.to_settings() | {"engine": engine})
+        engine = RestartEngine(
+            list(thresholds), list(factors), prolong, limit or TUNING.sample_limit
+        )
+        stream = SampleStream.of(
+            self.name, RestartSettings(setup.spec, setup.importance, engine, forecast), batch
+        )
         return Plan(self.name, (stream,), details={"importance": setup.importance.source} | shown)
 
     @staticmethod
-    def _sampler(query: CompiledQuery, settings: Json, run: RunContext) -> _core.Sampler:
-        in_core = SplittingSetup.from_settings(query, settings).in_core(run)
-        return in_core.restart(to_json(settings["engine"]))
+    def _sampler(query: CompiledQuery, stream: SampleStream, run: RunContext) -> _core.Sampler:
+        settings = stream.read(RestartSettings)
+        return settings.importance.in_core(query, settings.spec, run).restart(
+            dumps(settings.engine)
+        )
 
     def _repair(
         self, query: CompiledQuery, plan: Plan, tally: Tally, run: RunContext
     ) -> Plan | None:
         """A plan from a new and larger pilot. None of the samples so far are kept or consulted."""
-        settings = plan.strands[0].settings
-        fault = _fault(settings, tally)
-        given_up: list[Json] = query.cached("beyond repair", list)
+        settings = plan.streams[0].read(RestartSettings)
+        fault = _fault(settings.forecast, tally)
+        given_up = _beyond_repair(query)
         if fault is None or settings in given_up:
             return None
-        setup, forecast = SplittingSetup.from_settings(query, settings), settings.get("forecast")
+        setup, forecast = (
+            SplittingSetup(query, settings.spec, settings.importance),
+            settings.forecast,
+        )
         try:
-            better = self._piloted(setup, 4 * forecast["successes"] if forecast else SUCCESSES, run)
+            better = self._piloted(
+                setup, 4 * forecast.successes if forecast else TUNING.successes, run
+            )
         except UnsupportedError:
             given_up.append(settings)
             return None
@@ -192,7 +193,9 @@ class Restart(SplittingMethod):
         details = better.details | {"replanned": [*plan.details.get("replanned", ()), fault]}
         better = replace(better, reason=plan.reason, details=details, min_samples=least)
         better = replace(better, least_mean=plan.least_mean)
-        return complete(better, query, setup.spec)
+        design = sample_design(query, run)
+        assert isinstance(design, SampleDesign)
+        return complete(better, query, design)
 
     @staticmethod
     def _report(query: CompiledQuery, plan: Plan, tally: Tally) -> Json:
@@ -201,6 +204,11 @@ class Restart(SplittingMethod):
         products = accumulate(plan.details["splitting"], mul, initial=float(tally.samples))
         flows = [count / product for count, product in zip(tally.sums[1:], products, strict=False)]
         return {"level_chances": chances_between(flows)}
+
+
+@once_per_query
+def _beyond_repair(query: CompiledQuery) -> list[RestartSettings]:
+    return []
 
 
 def _checked_factor(value: object) -> float:
@@ -220,7 +228,7 @@ def _spaced_for(factor: float, statistics: LevelStatistics) -> list[float]:
     return thresholds
 
 
-def _fault(settings: Json, tally: Tally) -> str | None:
+def _fault(forecast: Forecast | None, tally: Tally) -> str | None:
     """Whether the plan has "exploded" or "starved".
 
     Dropping samples because of what they show would favour runs that show something else. So the
@@ -231,16 +239,16 @@ def _fault(settings: Json, tally: Tally) -> str | None:
     entries = tally.sums[1:]
     if tally.endless or not entries:
         return None
-    if "forecast" not in settings:
-        if max(entries) > _CROWDED * max(entries[0], tally.samples):
+    if forecast is None:
+        if max(entries) > TUNING.crowded * max(entries[0], tally.samples):
             return "exploded"
-        return "starved" if tally.events > _STARVED_EVENTS and tally.hits < 4 else None
-    expected = [share * tally.samples for share in settings["forecast"]["entries"]]
+        return "starved" if tally.events > TUNING.starved_events and tally.hits < 4 else None
+    expected = [share * tally.samples for share in forecast.entries]
     # Entries come in bursts, which are larger the more levels lie below.
     burst = 10 * len(expected)
     for seen, due in zip(entries, expected, strict=False):
-        if seen > _OFF_COURSE * (due + burst) and tally.effective_sample_size > 4:
+        if seen > TUNING.off_course * (due + burst) and tally.effective_sample_size > 4:
             return "exploded"
-        if due > _OFF_COURSE * (seen + burst):
+        if due > TUNING.off_course * (seen + burst):
             return "starved"
     return None

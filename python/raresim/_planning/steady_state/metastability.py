@@ -1,14 +1,13 @@
-"""Looks for parts of a large model that paths seldom enter, and seldom or never leave.
+"""Looks for metastable sets and closed classes: states that paths seldom or never leave.
 
-Scouts find far states, and the model's own paths start from each. Mostly they soon come back.
+Exploration finds far states, and the model's own paths start from each. Mostly they soon return.
 Where they linger instead, around a state s, let a cycle from home reach s with the chance p, and a
 cycle from s reach home with the chance q. For each cycle at home the model then makes p / q at s.
-Both chances may be tiny, so the guided search of `zero-variance` estimates them.
+Both chances may be tiny, so the search of `zero-variance` estimates them.
 """
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Iterable
 
@@ -22,26 +21,17 @@ from raresim._model.queries import MeanTimeTo, Reach
 from raresim._planning import value_approximation
 from raresim._planning.compiled_query import CompiledQuery
 from raresim._planning.sample_spec import SampleSpec, State
-from raresim._planning.steady_state import rare_excursions, regeneration, time_scales
+from raresim._planning.steady_state import regeneration, time_scales
 from raresim._planning.steady_state.exploration import far_states
-from raresim._planning.steady_state.rare_excursions import (
-    ExcursionRequirement,
-    negligible_share,
-    to_meet,
-)
-from raresim._planning.steady_state.regeneration import RegenerationState, WarmUp
+from raresim._planning.steady_state.rare_excursions import Excursion, ExcursionRequirement, unseen
+from raresim._planning.steady_state.regeneration import RegenerationState
+from raresim._planning.steady_state.tuning import TUNING
+from raresim._planning.steady_state.warm_up import WarmUp, ranges_of
 
-_FIRST_PATIENCE = 2**12
-_LAST_PATIENCE = 2**21
-"""The events that a path gets to come back in: at first, and at most."""
-_USUAL_PATHS = 16
-"""A path is long once it takes the events of this many usual ones."""
-_MOST_WEIGHED = 3
-_SEARCH_EVENTS = 2e7
 _NAMED_VARIABLES = 3
 
 
-class Trapped(Exception):
+class ClosedClass(Exception):
     """Paths can get to a place, which the message describes, and do not come back from there."""
 
     def __init__(self, place: str, *, is_certain: bool) -> None:
@@ -52,30 +42,31 @@ class Trapped(Exception):
 
 def around_cycles(
     query: CompiledQuery, run: RunContext, home: RegenerationState
-) -> ExcursionRequirement:
-    """Raises `Trapped` or `Deadlock` if a cycle may never end."""
-    requirement, weighed = ExcursionRequirement(), set[State]()
+) -> tuple[list[Excursion], tuple[str, ...]]:
+    """The stays in metastable sets, and a warning if one cannot be measured.
+
+    Raises `ClosedClass` or `Deadlock` if a cycle may never end.
+    """
+    stays: dict[State, Excursion | str | None] = {}
     for state in far_states(query, run):
-        well = _lingering(query, run, state, home)
-        if well is not None and well.state not in weighed:
-            weighed.add(well.state)
-            requirement |= _weigh(query, run, well, home)
-            if len(weighed) == _MOST_WEIGHED:
-                break
-    return requirement
+        centre = _lingering(query, run, state, home)
+        if centre is not None and centre.state not in stays and len(stays) < TUNING.most_weighed:
+            stays[centre.state] = _weigh(query, run, centre, home)
+    warnings = tuple(stay for stay in stays.values() if isinstance(stay, str))
+    return [stay for stay in stays.values() if isinstance(stay, Excursion)], warnings[:1]
 
 
 def around_paths(query: CompiledQuery, run: RunContext) -> ExcursionRequirement:
     """For a mean time whose samples are whole paths to the goal."""
     states = far_states(query, run)
-    usual = _paths_from(query, run, query.initial, None, _LAST_PATIENCE, paths=4)
-    patience = max(_LAST_PATIENCE, int(_USUAL_PATHS * usual.cost))
+    usual = _paths_from(query, run, query.initial, None, TUNING.last_patience, paths=4)
+    patience = max(TUNING.last_patience, int(TUNING.usual_paths * usual.cost))
     for state in states:
         _require_way_to_goal(query, state)
         # Where even usual paths are too long to follow, there is nothing to compare with.
         if not usual.exhausted and not _paths_from(query, run, state, None, patience).hits:
-            process = query.compiled(run, state)
-            last = regeneration.most_visited(process, run, 1, _FIRST_PATIENCE, 1)
+            process = query.compiled(run, state, None)
+            last = regeneration.most_visited(process, run, 1, TUNING.first_patience, 1)
             state = state if last is None else last.state
             _require_way_to_goal(query, state)
             return ExcursionRequirement(warnings=(_stays(_place(query, state, query.initial)),))
@@ -88,23 +79,27 @@ def around_windows(query: CompiledQuery, run: RunContext, usual: WarmUp) -> Excu
         if astray := _astray(query, run, state, usual):
             place = _described(query, state, astray)
             if not set(astray).isdisjoint(_frozen(query, state)):
-                raise Trapped(place, is_certain=True)
+                raise ClosedClass(place, is_certain=True)
             return ExcursionRequirement(warnings=(_stays(place),))
     return ExcursionRequirement()
 
 
 def _astray(query: CompiledQuery, run: RunContext, state: State, usual: WarmUp) -> list[str]:
     """The variables that a long path from this state does not bring into their usual range."""
-    process, periods, spent = query.compiled(run, state), 2, 0
-    astray = dict(enumerate(query.model._variables))
-    while astray and 4 * spent < _LAST_PATIENCE and periods < _FIRST_PATIENCE * _USUAL_PATHS:
-        path = run.seed, run.new_stream(), 1, _USUAL_PATHS * _LAST_PATIENCE
+    process, periods, spent = query.compiled(run, state, None), 2, 0
+    astray = dict(enumerate(query.model.variables))
+    while (
+        astray
+        and 4 * spent < TUNING.last_patience
+        and periods < TUNING.first_patience * TUNING.usual_paths
+    ):
+        path = run.new_key(), 1, TUNING.usual_paths * TUNING.last_patience
         try:
-            text, spent = process.averages(run.workers, path, usual.span, periods)
+            means, spent = process.averages(run.workers, path, (usual.span, periods))
         except CutShort:
             break
         run.pilot_events += spent
-        for index, (low, high) in enumerate(regeneration.ranges_of(json.loads(text)[0])):
+        for index, (low, high) in enumerate(ranges_of(means[0])):
             if low <= usual.ranges[index][1] and high >= usual.ranges[index][0]:
                 astray.pop(index, None)
         periods *= 4
@@ -115,60 +110,53 @@ def _lingering(
     query: CompiledQuery, run: RunContext, state: State, home: RegenerationState
 ) -> RegenerationState | None:
     """Where a path from this state stays, unless it comes home or keeps getting nearer."""
-    patience, nearest = max(_FIRST_PATIENCE, int(_USUAL_PATHS * home.events)), math.inf
+    patience, nearest = max(TUNING.first_patience, int(TUNING.usual_paths * home.events)), math.inf
     while not _paths_from(query, run, state, home.state, patience).samples:
-        found = regeneration.most_visited(query.compiled(run, state), run, 1, patience, 1)
+        found = regeneration.most_visited(query.compiled(run, state, None), run, 1, patience, 1)
         if found is None or found.state == home.state:
             return None
         distance = sum(abs(a - b) for a, b in zip(found.state, home.state, strict=True))
-        if distance >= nearest or patience > _LAST_PATIENCE:
+        if distance >= nearest or patience > TUNING.last_patience:
             return found
         state, nearest, patience = found.state, distance, patience * 3 // 2
     return None
 
 
 def _weigh(
-    query: CompiledQuery, run: RunContext, well: RegenerationState, home: RegenerationState
-) -> ExcursionRequirement:
-    place, at_home = _place(query, well.state, home.state), query.is_at(home.state)
+    query: CompiledQuery, run: RunContext, centre: RegenerationState, home: RegenerationState
+) -> Excursion | str | None:
+    """The stay around `centre`; or a warning if it is long and cannot be measured."""
+    place, at_home = _place(query, centre.state, home.state), query.is_at(home.state)
     way_out = at_home | query.goal
-    if ex.constant_of(ex.substitute(way_out, _frozen(query, well.state))) is False:
-        raise Trapped(place, is_certain=True)
-    returns = _paths_from(query, run, well.state, home.state, _LAST_PATIENCE // 2, paths=4)
+    if ex.constant_of(ex.substitute(way_out, _frozen(query, centre.state))) is False:
+        raise ClosedClass(place, is_certain=True)
+    returns = _paths_from(query, run, centre.state, home.state, TUNING.last_patience // 2, paths=4)
     if returns.endless:
-        raise Trapped(place, is_certain=True)
+        raise ClosedClass(place, is_certain=True)
     if returns.samples:
-        cycles = returns.events / returns.samples / well.events
-    elif leaving := _chance(query, run, well.state, Reach(way_out)):
+        cycles = returns.events / returns.samples / centre.events
+    elif leaving := _chance(query, run, centre.state, Reach(way_out)):
         cycles = 1 / leaving
     else:
-        raise Trapped(place, is_certain=leaving == 0)
-    entering = _chance(query, run, home.state, Reach(query.is_at(well.state), query.goal))
+        raise ClosedClass(place, is_certain=leaving == 0)
+    entering = _chance(query, run, home.state, Reach(query.is_at(centre.state), query.goal))
     # A mean time also counts what happens before the first cycle.
     has_lead_in = isinstance(query.original, MeanTimeTo) and home.state != query.initial
     if entering is None or (has_lead_in and not entering):
-        return ExcursionRequirement(warnings=() if returns.samples else (_stays(place),))
-    if entering * cycles * well.time <= negligible_share(run) * home.time:
-        return ExcursionRequirement()
-    requirement = to_meet(entering, home.events + entering * cycles * well.events, _stays(place))
-    stay = cycles * well.time
-    is_target = ex.evaluate(query.target, query.values_of(well.state))
-    if requirement.warnings or is_target or stay <= rare_excursions.shortest(home.time):
-        return requirement
-    doubts = (rare_excursions.doubt(f"the model gets to {place}"),)
-    is_searchable = stay <= rare_excursions.shortest_unsearchable(query, well.state)
-    return ExcursionRequirement(requirement.cycles, (), doubts, () if is_searchable else doubts)
+        return None if returns.samples else _stays(place)
+    time, events = cycles * centre.time, cycles * centre.events
+    return Excursion(f"the model gets to {place}", entering, time, centre.state, events=events)
 
 
 def _chance(query: CompiledQuery, run: RunContext, start: State, reach: Reach) -> float | None:
     """That of the query within one cycle from `start`; none if a search cannot tell."""
     spec = SampleSpec("goal", cycle_state=start)
     try:
-        with run.planning_within(_SEARCH_EVENTS):
+        with run.planning_within(TUNING.search_events):
             trial = value_approximation.Tuner(query.about(reach), spec, run, None).first_look()
     except (CutShort, LimitError):
         return None
-    if trial.summary["value"] == 0:
+    if trial.summary.value == 0:
         return 0.0
     return trial.pilot.mean if trial.pilot.hits else None
 
@@ -189,7 +177,7 @@ def _paths_from(
 
 def _require_way_to_goal(query: CompiledQuery, state: State) -> None:
     if ex.constant_of(ex.substitute(query.goal, _frozen(query, state))) is False:
-        raise Trapped(_place(query, state, query.initial), is_certain=True)
+        raise ClosedClass(_place(query, state, query.initial), is_certain=True)
 
 
 def _frozen(query: CompiledQuery, state: State) -> dict[str, Expr]:
@@ -197,7 +185,7 @@ def _frozen(query: CompiledQuery, state: State) -> dict[str, Expr]:
 
 
 def _place(query: CompiledQuery, state: State, usual: State) -> str:
-    triples = zip(query.model._variables, state, usual, strict=True)
+    triples = zip(query.model.variables, state, usual, strict=True)
     return _described(query, state, (name for name, own, other in triples if own != other))
 
 
@@ -208,7 +196,4 @@ def _described(query: CompiledQuery, state: State, names: Iterable[str]) -> str:
 
 
 def _stays(place: str) -> str:
-    return (
-        f"the model can get to {place}, too seldom for samples to show it, yet stays there so long "
-        "that it may move the answer. Try method 'exact', or ask about a finite time"
-    )
+    return unseen(f"the model gets to {place}")

@@ -10,16 +10,17 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import chain
 
 from raresim._model import expressions as ex
+from raresim._model.data import Branch, Event, ModelData
 from raresim._model.expressions import Expr
-from raresim._model.model import Branch, Event, Model
-from raresim._planning.compiled_query import CompiledQuery
+from raresim._planning.compiled_query import CompiledQuery, once_per_query
 
 
 @dataclass(frozen=True, eq=False)
 class Change:
-    """One branch's update of one variable."""
+    """One branch's update of one variable, with its rate."""
 
     variable: str
     value: Expr
@@ -48,46 +49,42 @@ class Change:
 Changes = Mapping[str, list[Change]]
 
 
+@once_per_query
 def changes_of(query: CompiledQuery) -> Changes:
-    """For each variable that can change, the ways in which it does."""
-    return query.cached("changes", lambda: _changes_in(query.model))
-
-
-def _changes_in(model: Model) -> Changes:
-    branches = [b for event in model._events for p in event.participants for b in p]
+    """For each variable that can change, the updates that change it."""
+    branches = [b for event in query.model.events for p in event.participants for b in p]
     sizes = dict(zip(branches, ex.fold([b.weight for b in branches], _size), strict=True))
+    largest = {
+        event: [max((sizes[b] for b in p), default=0.0) for p in event.participants]
+        for event in query.model.events
+    }
     changes: dict[str, list[Change]] = defaultdict(list)
-    for event in model._events:
-        largest = [max((sizes[b] for b in p), default=0.0) for p in event.participants]
-        if not all(largest):
-            continue
-        pace = math.prod(largest)
+    for name, value, event, rank, branch in chain(*query.dependencies.writers.values()):
+        pace, most = math.prod(largest[event]), largest[event][rank]
         if event.clock is not None:
             mean = event.clock.law.mean
             pace = 1 / mean if mean and event.clock.speed is None else math.inf
-        for participant, most in zip(event.participants, largest, strict=True):
-            for branch in participant:
-                is_known = event.priority is None and max(pace, most) < math.inf
-                rate = pace * (sizes[branch] / most) if is_known else math.inf
-                for name, value in branch.updates:
-                    if rate and not (value._op == "var" and value._value == name):
-                        changes[name].append(Change(name, value, event, branch, rate))
+        if not all(largest[event]) or (ex.op(value) == "var" and ex.leaf(value) == name):
+            continue
+        is_known = event.priority is None and max(pace, most) < math.inf
+        if rate := pace * (sizes[branch] / most) if is_known else math.inf:
+            changes[name].append(Change(name, value, event, branch, rate))
     return dict(changes)
 
 
 def _size(node: Expr, args: list[float]) -> float:
     """A weight's order of size where it is not zero, with each count taken for 1."""
-    if node._op == "const":
-        return abs(float(node._value))
+    if ex.op(node) == "const":
+        return abs(float(ex.leaf(node)))
     if node.type != "real":
         return 1.0
-    if node._op == "mul":
+    if ex.op(node) == "mul":
         return math.prod(args) if all(args) else 0.0
-    if node._op == "div" and 0 < args[1] < math.inf:
+    if ex.op(node) == "div" and 0 < args[1] < math.inf:
         return args[0] / args[1]
-    if node._op in ("ite", "pick"):
+    if ex.op(node) in ("ite", "pick"):
         return max(args[1:])
-    return max(args) if node._op in ("real", "add", "sub", "max") else math.inf
+    return max(args) if ex.op(node) in ("real", "add", "sub", "max") else math.inf
 
 
 def _fastest(changes: list[Change]) -> Change:
@@ -102,23 +99,23 @@ def most_sluggish(changes: Changes) -> Change | None:
 def lasting_changes(changes: Changes, slower_than: float) -> list[tuple[Change, float]]:
     """Slowest first, each with the share of the time that it takes, if undone at top speed."""
     found = []
-    for ways in changes.values():
+    for updates in changes.values():
         undoing: dict[object, float] = {}
-        for way in (way for way in ways if way.rate < slower_than):
-            value = ex.constant_of(way.value)
+        for update in (update for update in updates if update.rate < slower_than):
+            value = ex.constant_of(update.value)
             if value not in undoing:
-                undoing[value] = _fastest_from(way, ways).rate
-            found.append((way, way.rate / undoing[value]))
+                undoing[value] = _fastest_from(update, updates).rate
+            found.append((update, update.rate / undoing[value]))
     return sorted(found, key=lambda pair: pair[0].rate)
 
 
-def _fastest_from(change: Change, ways: list[Change]) -> Change:
+def _fastest_from(change: Change, updates: list[Change]) -> Change:
     """Of a variable's changes, the fastest that may follow this one."""
     if ex.constant_of(change.value) is None:
-        return _fastest(ways)
-    by_speed = sorted(ways, key=lambda way: -way.rate)
+        return _fastest(updates)
+    by_speed = sorted(updates, key=lambda update: -update.rate)
     known = {change.variable: change.value}
-    return next((way for way in by_speed if not way.is_ruled_out(known)), by_speed[0])
+    return next((update for update in by_speed if not update.is_ruled_out(known)), by_speed[0])
 
 
 def frozen_in(changes: Changes, state: Mapping[str, int]) -> dict[str, Expr]:
@@ -127,45 +124,49 @@ def frozen_in(changes: Changes, state: Mapping[str, int]) -> dict[str, Expr]:
     while before != len(frozen):
         before = len(frozen)
         for name in list(frozen):
-            if not all(way.is_idle(frozen) for way in changes.get(name, ())):
+            if not all(update.is_idle(frozen) for update in changes.get(name, ())):
                 del frozen[name]
     return frozen
 
 
-def point_of_no_return(model: Model, changes: Changes, state: Mapping[str, int]) -> Change | None:
+def point_of_no_return(
+    model: ModelData, changes: Changes, state: Mapping[str, int]
+) -> Change | None:
     """A change that seems able to happen, and after which no path comes to this state."""
-    one_way = [name for name, ways in changes.items() if _never_resets(model, name, ways)]
+    one_way = [name for name, updates in changes.items() if _never_resets(model, name, updates)]
     frozen = {name: ex.lift(state[name]) for name in one_way}
     for name in one_way:
-        ways = changes[name]
-        if state[name] == model._variables[name].init:
-            if possible := next((way for way in ways if not way.is_ruled_out(frozen)), None):
+        updates = changes[name]
+        if state[name] == model.variables[name].init:
+            if possible := next(
+                (update for update in updates if not update.is_ruled_out(frozen)), None
+            ):
                 return possible
             continue
         # It has moved on, but may have another value to end in.
-        for way in ways:
-            is_other = ex.constant_of(way.value) not in (None, state[name])
-            is_final = is_other and all(w.is_ruled_out({name: way.value}) for w in ways)
-            if is_final and not way.is_ruled_out({}):
-                return way
+        for update in updates:
+            is_other = ex.constant_of(update.value) not in (None, state[name])
+            is_final = is_other and all(w.is_ruled_out({name: update.value}) for w in updates)
+            if is_final and not update.is_ruled_out({}):
+                return update
     return None
 
 
-def _never_resets(model: Model, name: str, ways: list[Change]) -> bool:
+def _never_resets(model: ModelData, name: str, updates: list[Change]) -> bool:
     """Whether the variable only rises, only falls, or is only set to values it did not start at."""
-    start = model._variables[name].init
-    if all(ex.constant_of(way.value) not in (None, start) for way in ways):
+    start = model.variables[name].init
+    if all(ex.constant_of(update.value) not in (None, start) for update in updates):
         return True
-    return {_direction(way) for way in ways} in ({1}, {-1})
+    return {_direction(update) for update in updates} in ({1}, {-1})
 
 
 def _direction(change: Change) -> int:
     """The sign of the constant that the change adds to its variable; 0 if there is none."""
-    op, args = change.value._op, change.value._args
+    op, args = ex.op(change.value), ex.operands(change.value)
     if op not in ("add", "sub") or len(args) != 2:
         return 0
-    old, step = args[::-1] if op == "add" and args[0]._op == "const" else args
+    old, step = args[::-1] if op == "add" and ex.op(args[0]) == "const" else args
     amount = ex.constant_of(step)
-    if old._op != "var" or old._value != change.variable or not amount:
+    if ex.op(old) != "var" or ex.leaf(old) != change.variable or not amount:
         return 0
     return 1 if (amount > 0) == (op == "add") else -1

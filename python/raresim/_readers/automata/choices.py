@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 from raresim._analysis.satisfiability import Prover, disjoint
 from raresim._errors import LimitError
 from raresim._model import expressions as ex
+from raresim._model.data import Check
 from raresim._model.expressions import Expr
-from raresim._model.model import Check
 from raresim._readers.automata.parts import FALSE, Action, Edge, Outcome
 
 OPEN_CHOICE = "the model leaves a choice open"

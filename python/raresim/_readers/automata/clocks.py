@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 from raresim._analysis.satisfiability import Evaluator, Prover
 from raresim._model import expressions as ex
+from raresim._model.data import Variable
 from raresim._model.expressions import Expr
-from raresim._model.model import Variable
 from raresim._readers.automata.parts import FALSE, Action, Edge, Outcome, enabled
 
 _STEPS_AT_FIRST = 200_000
@@ -37,9 +37,9 @@ class Move(NamedTuple):
     def guard(self) -> Expr:
         """A condition that holds whenever it is taken. A weight may hide one of its own."""
         weight = self.outcome.weight
-        share = weight._args[0] if weight._op == "div" else weight
-        if share._op == "ite" and ex.constant_of(share._args[2]) == 0:
-            return share._args[0]
+        share = ex.operands(weight)[0] if ex.op(weight) == "div" else weight
+        if ex.op(share) == "ite" and ex.constant_of(ex.operands(share)[2]) == 0:
+            return ex.operands(share)[0]
         return self.edge.guard
 
     def fires(self, clock: str) -> bool:
@@ -78,7 +78,7 @@ class ClockAnalysis:
 
     def _beside(self, clock: str, move: Move) -> Expr:
         """`waited_for`, in the form in which the condition of a reset may repeat it."""
-        return (self.waited_for if move.sets(clock)._op == "const" else self._as_written)[clock]
+        return (self.waited_for if ex.op(move.sets(clock)) == "const" else self._as_written)[clock]
 
     def _index(self, move: Move) -> None:
         fired = [move.action.clock] if move.part == 0 and move.action.clock else []

@@ -13,8 +13,8 @@ from raresim import _limits
 from raresim._analysis.satisfiability import Box, Prover, disjoint
 from raresim._errors import LimitError
 from raresim._model import expressions as ex
+from raresim._model.data import Check, Variable
 from raresim._model.expressions import Expr
-from raresim._model.model import Check, Variable
 from raresim._readers.automata.choices import OPEN_CHOICE, overlaps, same_outcome
 from raresim._readers.automata.folding import as_one_outcome, fold_listeners
 from raresim._readers.automata.parts import FALSE, ONE, Action, Edge, Outcome, enabled, is_random
@@ -126,9 +126,9 @@ class _Meetings:
             return []
         heard = [n for es in action.listeners for e in es for o in e.outcomes for n in o.updates]
         after: Box = {
-            name: (value._value, value._value)
+            name: (ex.leaf(value), ex.leaf(value))
             for name, value in outcome.updates.items()
-            if value._op == "const"
+            if ex.op(value) == "const"
         }
         written = {*outcome.updates, *heard}
         after |= {name: span for name, span in box.items() if name not in written}

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from raresim._analysis.satisfiability import Prover
 from raresim._errors import InputError
 from raresim._model import expressions as ex
+from raresim._model.data import Branch, Check, Clock, Event, ModelData, Variable
 from raresim._model.distributions import Distribution, Exponential
 from raresim._model.expressions import Expr
-from raresim._model.model import Branch, Check, Clock, Event, Model, Variable
 from raresim._readers.automata.choices import settle_choices
 from raresim._readers.automata.clocks import ClockAnalysis, Move
 from raresim._readers.automata.confluence import confluence_checks
@@ -22,7 +22,7 @@ _URGENT, _BEFORE_URGENT = 1, 2
 
 
 def add_events(
-    model: Model,
+    model: ModelData,
     actions: Sequence[Action],
     laws: Mapping[str, Distribution],
     prover: Prover,
@@ -37,10 +37,14 @@ def add_events(
 
 class _Lowering:
     def __init__(
-        self, model: Model, laws: Mapping[str, Distribution], prover: Prover, checks: list[Check]
+        self,
+        model: ModelData,
+        laws: Mapping[str, Distribution],
+        prover: Prover,
+        checks: list[Check],
     ) -> None:
         self.model, self.laws, self.prover, self.checks = model, laws, prover, checks
-        self.variable_names, self.event_names = Names(model._variables), Names()
+        self.variable_names, self.event_names = Names(model.variables), Names()
         self.running: dict[str, Expr] = {}
         """For each clock not proved safe, a variable that is true until it runs out."""
         self.whole: dict[str, str] = {}
@@ -55,7 +59,7 @@ class _Lowering:
                 raise InputError(message, action.place)
         self.checks += settle_choices(actions, self.prover)
         aging = {clock for clock, law in self.laws.items() if not isinstance(law, Exponential)}
-        self.checks += confluence_checks(actions, aging, self.model._variables, self.prover)
+        self.checks += confluence_checks(actions, aging, self.model.variables, self.prover)
         self._plan_clocks(actions)
         actions = fold_listeners(actions, self.prover)
         groups: dict[str | int, list[Action]] = {}
@@ -63,13 +67,13 @@ class _Lowering:
             is_part = action.clock is not None and action.clock in self.whole
             groups.setdefault(str(action.clock) if is_part else rank, []).append(action)
         for event in (*map(self._event, groups.values()), *self.restarters):
-            self.model._add_event(event)
+            self.model.add_event(event)
         probe(self.model, self.checks, self.idle_branches)
-        self.model._checks += self.checks
+        self.model.checks += self.checks
 
     def _plan_clocks(self, actions: Sequence[Action]) -> None:
         """Leave on each outcome only the resets that its event must carry out."""
-        analysis = ClockAnalysis(actions, self.model._variables, self.prover)
+        analysis = ClockAnalysis(actions, self.model.variables, self.prover)
         plans = [(clock, *self._plan(clock, analysis)) for clock in analysis.users]
         urgent = ex.any_of(enabled(action.edges) for action in actions if action.is_urgent)
         for clock, is_safe, _ in plans:
@@ -98,7 +102,7 @@ class _Lowering:
 
     def _flag(self, name: str, init: bool, owner: Action) -> Expr:
         name = self.variable_names.fresh(name)
-        return self.model._add_variable(
+        return self.model.add_variable(
             Variable(name, 0, 1, int(init), True, owner.module, owner.place)
         )
 
@@ -108,7 +112,7 @@ class _Lowering:
         running = self.running[clock] = self._flag(f"{clock}.running", True, user)
         for move in analysis.handlers(clock):
             kept = FALSE if move.fires(clock) else running
-            move.outcome.updates[running._value] = move.sets(clock) | kept
+            move.outcome.updates[ex.leaf(running)] = move.sets(clock) | kept
         message = (
             f"the model leaves a choice open: an edge waits for the clock {clock}, which has run "
             "out; set it again on each edge that leads here"
@@ -127,7 +131,7 @@ class _Lowering:
                 continue
             if flag is None:
                 flag = self._flag(f"{clock}.due", False, move.action)
-                lower = Branch(flag, ONE, ((flag._value, FALSE),), move.edge.place)
+                lower = Branch(flag, ONE, ((ex.leaf(flag), FALSE),), move.edge.place)
                 self.restarters.append(
                     Event(
                         self.event_names.fresh(f"{clock}.set"),
@@ -137,7 +141,7 @@ class _Lowering:
                         place=move.edge.place,
                     )
                 )
-            move.outcome.updates[flag._value] = condition | flag
+            move.outcome.updates[ex.leaf(flag)] = condition | flag
 
     def _event(self, actions: Sequence[Action]) -> Event:
         """The event of one action, or of all those on one clock."""
@@ -148,7 +152,7 @@ class _Lowering:
         edges = [edge for action in actions for edge in action.edges]
         sender = _branches(edges, running, rate)
         if clock in self.running:
-            spend = ((running._value, FALSE),)
+            spend = ((ex.leaf(running), FALSE),)
             sender.append(Branch(running & ~enabled(edges), rate, spend, first.place))
             self.idle_branches.add(id(sender[-1]))
         participants = [tuple(sender)]

@@ -9,27 +9,27 @@ from collections.abc import Container, Iterator, Mapping, Sequence
 from raresim._analysis.satisfiability import Evaluator
 from raresim._errors import InputError
 from raresim._model import expressions as ex
-from raresim._model.model import Check, Event, Model
+from raresim._model.data import Check, Event, ModelData
 
 _STEPS = 100_000
 _SHOWN = 8
 
 
-def probe(model: Model, checks: Sequence[Check], skipped: Container[int]) -> None:
+def probe(model: ModelData, checks: Sequence[Check], skipped: Container[int]) -> None:
     """Raise for a failure near the initial state. Any timed event is taken to be able to go first.
 
     Branches whose `id` is in `skipped` are not followed.
     """
     evaluator = Evaluator()
-    start = {name: variable.init for name, variable in model._variables.items()}
+    start = {name: variable.init for name, variable in model.variables.items()}
     seen, pending = {tuple(start.values())}, deque([start])
     while checks and pending and evaluator.steps < _STEPS:
         state = pending.popleft()
         for check in checks:
             if evaluator.value(check.condition, state) == 0:
                 raise InputError(check.message + _when(model, check, state), check.place)
-        for updates in _steps(model._events, state, evaluator, skipped):
-            after = evaluator.after(state, updates, model._variables)
+        for updates in _steps(model.events, state, evaluator, skipped):
+            after = evaluator.after(state, updates, model.variables)
             if after is not None and (values := tuple(after.values())) not in seen:
                 seen.add(values)
                 pending.append(after)
@@ -61,10 +61,10 @@ def _steps(
             yield [update for branch in branches for update in branch.updates]
 
 
-def _when(model: Model, check: Check, state: Mapping[str, int]) -> str:
+def _when(model: ModelData, check: Check, state: Mapping[str, int]) -> str:
     names = ex.variables_in(check.condition)
     values = [
         f"{v.name}={('false', 'true')[state[v.name]] if v.is_bool else state[v.name]}"
-        for v in (model._variables[name] for name in names[:_SHOWN])
+        for v in (model.variables[name] for name in names[:_SHOWN])
     ]
     return f" (when {', '.join(values)}{', ...' * (len(names) > _SHOWN)})" if names else ""

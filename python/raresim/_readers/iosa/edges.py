@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from raresim import _limits
 from raresim._errors import InputError, LimitError, UnsupportedError, did_you_mean, located
 from raresim._model import expressions as ex
+from raresim._model.data import ModelData
 from raresim._model.distributions import Distribution
 from raresim._model.expressions import Expr
-from raresim._model.model import Model
 from raresim._readers.automata.laws import LAWS, make_law, record_law
 from raresim._readers.automata.parts import ONE, TRUE, Edge, Outcome
 from raresim._readers.iosa.grammar import Effect, Transition
@@ -47,7 +47,7 @@ class ModuleScope(FigScope):
 
 
 class EdgeReader:
-    def __init__(self, model: Model, scope: ModuleScope, laws: dict[str, Distribution]) -> None:
+    def __init__(self, model: ModelData, scope: ModuleScope, laws: dict[str, Distribution]) -> None:
         self.model, self.scope, self.laws = model, scope, laws
 
     def edge(self, transition: Transition) -> Edge:
@@ -59,7 +59,7 @@ class EdgeReader:
             for probability, _ in transition.branches
         ]
         if len(weights) > 1 or weights[0] is not ONE:
-            self.model._require_sum_of_one(transition.action or scope.name, guard, weights, place)
+            self.model.require_sum_of_one(transition.action or scope.name, guard, weights, place)
         outcomes = []
         for weight, (_, effects) in zip(weights, transition.branches, strict=True):
             outcomes += self._outcomes(weight, effects)
@@ -102,7 +102,7 @@ class EdgeReader:
         ]
         array, value = array_and_value(node.text, args)
         if node.text == "broken":
-            if array[0]._op != "var" or array[0].type != "int":
+            if ex.op(array[0]) != "var" or array[0].type != "int":
                 raise InputError("broken takes an array of integer variables")
             changes = arrays.aged(array, value)
             _claim(fixed, changes)
@@ -120,7 +120,7 @@ class EdgeReader:
         """Give the outcomes these values in turn."""
         name, target = effect.name, self.scope.meaning(effect.name)
         cells = (target,) if isinstance(target, Expr) else target
-        if cells[0]._op != "var":
+        if ex.op(cells[0]) != "var":
             raise InputError(f"{name} is a constant, and cannot be updated")
         if isinstance(target, Expr) != (effect.subscript is None):
             problem = "is not an array" if effect.subscript else "is an array: update one element"
@@ -130,7 +130,7 @@ class EdgeReader:
             value = ex.expect(values[rank % len(values)], cells[0].type, f"the new {name}")
             changes = arrays.assigned(cells, index, value, name, outcome.updates)
             outcome.updates.update(changes)
-        if index._op == "const":
+        if ex.op(index) == "const":
             _claim(fixed, changes)
 
     def _set_clock(self, effect: Effect) -> str:

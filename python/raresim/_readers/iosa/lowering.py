@@ -1,4 +1,4 @@
-"""From an IOSA file as written to a `Model`: declarations, and who hears which action."""
+"""From an IOSA file as written to a `ModelData`: declarations, and who hears which action."""
 
 from __future__ import annotations
 
@@ -11,9 +11,9 @@ from raresim import _limits
 from raresim._analysis.satisfiability import Prover
 from raresim._errors import InputError, RaresimWarning, UnsupportedError, did_you_mean, located
 from raresim._model import expressions as ex
+from raresim._model.data import ModelData, Variable
 from raresim._model.distributions import Distribution
 from raresim._model.expressions import Expr
-from raresim._model.model import Model, Variable
 from raresim._readers.automata.events import add_events
 from raresim._readers.automata.parts import Action, Edge
 from raresim._readers.iosa.edges import EdgeReader, ModuleScope
@@ -31,7 +31,7 @@ _WIDEST = -_limits.VARIABLE_RANGE, _limits.VARIABLE_RANGE
 _WARNINGS = 5
 
 
-def lower(file: ModelFile, source: Source, given: Constants) -> Model:
+def lower(file: ModelFile, source: Source, given: Constants) -> ModelData:
     """The model that the file describes. Given constants take the place of the file's own."""
     return _Lowering(file, source, given).run()
 
@@ -51,8 +51,8 @@ class _Channel:
 class _Lowering:
     def __init__(self, file: ModelFile, source: Source, given: Constants) -> None:
         self.file, self.source, self.given = file, source, given
-        self.model, self.globals = Model(), FigScope(source)
-        self.model._is_iosa = True
+        self.model, self.globals = ModelData(), FigScope(source)
+        self.model.is_iosa = True
         self.laws: dict[str, Distribution] = {}
         self.channels: dict[str, _Channel] = {}
         self.wildcards: dict[str, list[Edge]] = {}
@@ -61,7 +61,7 @@ class _Lowering:
         self.uses = Counter(name for name, _ in declared)
         self.owners = dict(declared)
 
-    def run(self) -> Model:
+    def run(self) -> ModelData:
         self.given.expect_only(d.name for d in self.file.constants if d.length is None)
         for declaration in self.file.constants:
             self._declare(declaration, self.globals, None)
@@ -72,9 +72,9 @@ class _Lowering:
                 raise InputError(f"there are two modules named {module.name}", place)
             names.add(module.name)
             self._read_module(module)
-        add_events(self.model, list(self._actions()), self.laws, Prover(self.model._variables))
+        add_events(self.model, list(self._actions()), self.laws, Prover(self.model.variables))
         scope = QueryScope(self.source, self.model)
-        self.model._properties = [read_property(scope, *span) for span in self.file.properties]
+        self.model.properties = [read_property(scope, *span) for span in self.file.properties]
         return self.model
 
     def _read_module(self, module: Module) -> None:
@@ -107,13 +107,15 @@ class _Lowering:
             for at, value in enumerate(values):
                 cell = f"{full}[{at}]" if is_array else full
                 if declaration.is_constant:
-                    cells.append(self.model._definitions.setdefault(cell, value))
+                    cells.append(self.model.definitions.setdefault(cell, value))
                 elif declaration.type == "real":
                     raise UnsupportedError(f"{name}: real variables are not supported")
                 else:
                     is_bool = declaration.type == "bool"
-                    variable = Variable(cell, low, high, int(value._value), is_bool, module, place)
-                    cells.append(self.model._add_variable(variable))
+                    variable = Variable(
+                        cell, low, high, int(ex.leaf(value)), is_bool, module, place
+                    )
+                    cells.append(self.model.add_variable(variable))
             meaning: Meaning = tuple(cells) if is_array else cells[0]
             scope.names[name] = meaning
 
@@ -125,7 +127,7 @@ class _Lowering:
         if declaration.length is not None:
             length = int(scope.constant(declaration.length, "int", f"the length of {name}"))
             check_length(length, f"the array {name}")
-            cells = len(self.model._definitions) + len(self.model._variables) + length
+            cells = len(self.model.definitions) + len(self.model.variables) + length
             if cells > _limits.ARRAY_CELLS:
                 raise too_many(_limits.ARRAY_CELLS, "variables and constants", None)
         elif scope is self.globals and (init is None or name in self.given):

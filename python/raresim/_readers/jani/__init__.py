@@ -2,7 +2,7 @@
 tool interaction", 2017): Markov chains, and Markov and timed automata that leave no choice open."""
 
 from raresim import _limits
-from raresim._model.model import Model
+from raresim._model.data import ModelData
 from raresim._readers import sizes
 from raresim._readers.jani.declarations import Network
 from raresim._readers.jani.document import parse_json
@@ -20,7 +20,7 @@ _COUNTED = (
 )
 
 
-def read(source: Source, constants: Constants) -> Model:
+def read(source: Source, constants: Constants) -> ModelData:
     """The model in a JANI file."""
     sizes.check_marks(source, *_COUNTED)
     unescaped = source.text.replace("\\\\", "  ").replace('\\"', "  ")

@@ -10,8 +10,8 @@ from raresim import _limits
 from raresim._analysis.satisfiability import Prover
 from raresim._errors import InputError, RaresimError, located
 from raresim._model import expressions as ex
+from raresim._model.data import ModelData, Variable
 from raresim._model.expressions import Expr
-from raresim._model.model import Model, Variable
 from raresim._readers.jani import conventions
 from raresim._readers.jani.document import Node
 from raresim._readers.jani.expressions import Builder, Scope, convert, value_of
@@ -76,8 +76,8 @@ class Network:
 
     def __init__(self, root: Node, given: Constants) -> None:
         self.root, self.type = root, _model_type(root)
-        self.model = Model("discrete" if self.type == "dtmc" else "continuous")
-        self.builder, self.prover = Builder(), Prover(self.model._variables)
+        self.model = ModelData("discrete" if self.type == "dtmc" else "continuous")
+        self.builder, self.prover = Builder(), Prover(self.model.variables)
         self.scope = Scope(functions=root.named("functions"))
         self.actions = root.named("actions")
         self.transients: dict[str, Transient] = {}
@@ -132,10 +132,10 @@ class Network:
             values = self._values(node, "value", self.scope, type_, f"the constant {name}")
         else:
             values = [given.require(name, type_.base, node.place())]
-        if type_.is_bounded and not all(type_.low <= v._value <= type_.high for v in values):
+        if type_.is_bounded and not all(type_.low <= ex.leaf(v) <= type_.high for v in values):
             node.fail(f"the constant {name} is out of its range")
         for at, value in enumerate(values):
-            self.model._definitions[f"{name}[{at}]" if type_.is_array else name] = value
+            self.model.definitions[f"{name}[{at}]" if type_.is_array else name] = value
         return tuple(values) if type_.is_array else values[0]
 
     def _type(self, owner: Node, key: str, scope: Scope) -> _Type:
@@ -238,7 +238,7 @@ class Network:
             where = Variable(
                 name, 0, last, instance.ranks[first], False, instance.name, node.place()
             )
-            instance.variable = self.model._add_variable(where)
+            instance.variable = self.model.add_variable(where)
 
     def _after_start(self, instance: Instance, initial: str) -> str:
         """Skip a first location that only sets clocks, since all are drawn at time 0 anyway."""
@@ -294,8 +294,8 @@ class Network:
                 return
             self.builder.timers.add(id(variable))
             if type_.base == "real":
-                self.reals[full] = values[0]._value, node
-            elif values[0]._value != 0:
+                self.reals[full] = ex.leaf(values[0]), node
+            elif ex.leaf(values[0]) != 0:
                 node.refuse("a clock that does not start at 0", "initial-value")
             else:
                 self.clocks[full] = node
@@ -304,8 +304,8 @@ class Network:
         low, high = int(type_.low), int(type_.high)
         is_bool, place = type_.base == "bool", node.place()
         added = [
-            self.model._add_variable(
-                Variable(cell, low, high, int(v._value), is_bool, module, place)
+            self.model.add_variable(
+                Variable(cell, low, high, int(ex.leaf(v)), is_bool, module, place)
             )
             for cell, v in zip(cells or [full], values, strict=True)
         ]
@@ -322,7 +322,7 @@ class Network:
             if "restrict-initial" in owner
             for node in [owner.child("restrict-initial")]
         ]
-        variables = self.model._variables
+        variables = self.model.variables
         for node, condition in restrictions:
             if not all(name in variables for name in ex.variables_in(condition)):
                 node.refuse("restrictions on transient variables")

@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 
 from raresim import _limits
 from raresim._errors import InputError, SourceLocation, UnsupportedError, did_you_mean
+from raresim._model import expressions as ex
 from raresim._readers.language.scope import number
 from raresim._readers.language.tokens import Source
 from raresim._readers.sizes import too_deep
@@ -190,5 +191,5 @@ def _number(digits: str) -> int | float:
     """A whole number too large for 64 bits is taken as a real."""
     unsigned = digits.removeprefix("-")
     is_huge = unsigned.isdigit() and (len(unsigned) > 19 or int(unsigned) > _limits.INTEGER_RANGE)
-    value: int | float = number(unsigned + ".0" * is_huge)._value
+    value: int | float = ex.leaf(number(unsigned + ".0" * is_huge))
     return value if unsigned == digits else -value

@@ -78,7 +78,7 @@ class EdgeReader:
             self._assign(destination, outcome, edge)
             target = destination.choice("location", instance.locations, "location")
             if instance.variable is not None and target != source:
-                outcome.updates[instance.variable._value] = ex.lift(instance.ranks[target])
+                outcome.updates[ex.leaf(instance.variable)] = ex.lift(instance.ranks[target])
             edge.outcomes.append(outcome)
         return edge
 
@@ -89,11 +89,11 @@ class EdgeReader:
             return [ONE if rate is None else rate]
         chances = [ONE if chance is None else chance for chance in written]
         key = self.network.prover.key
-        divisor = chances[0]._args[1] if chances[0]._op == "div" else None
+        divisor = ex.operands(chances[0])[1] if ex.op(chances[0]) == "div" else None
         if divisor is not None and all(
-            c._op == "div" and key(c._args[1]) == key(divisor) for c in chances
+            ex.op(c) == "div" and key(ex.operands(c)[1]) == key(divisor) for c in chances
         ):
-            shares = [chance._args[0] for chance in chances]
+            shares = [ex.operands(chance)[0] for chance in chances]
             if self._terms(shares) == self._terms([divisor]):
                 if rate is None:
                     return chances
@@ -102,7 +102,7 @@ class EdgeReader:
         name = edge.action or self.instance.name
         happens = edge.guard if rate is None else edge.guard & (rate != 0)
         if ex.constant_of(happens) is not False:
-            self.network.model._require_sum_of_one(name, happens, chances, edge.place)
+            self.network.model.require_sum_of_one(name, happens, chances, edge.place)
         if rate is None:
             return chances
         return [
@@ -115,8 +115,8 @@ class EdgeReader:
         pending = list(sums)
         while pending:
             node = pending.pop()
-            if node._op in ("add", "real"):
-                pending += node._args
+            if ex.op(node) in ("add", "real"):
+                pending += ex.operands(node)
             else:
                 terms[self.network.prover.key(node)] += 1
         return terms
@@ -144,7 +144,7 @@ class EdgeReader:
                     changes[name] = value
                     value = ex.substitute(value, earlier) if earlier else value
                     value = self.transients.read_on_edge(value)
-                    if name in self.network.model._variables:
+                    if name in self.network.model.variables:
                         outcome.updates[name] = value
                     elif name in self.network.transients:
                         transients[name] = value
@@ -163,7 +163,7 @@ class EdgeReader:
         name = ref["exp"] if isinstance(ref, Node) else node.text("ref")
         target = self.scope.meaning(name)
         first = target if isinstance(target, Expr) else target[0]
-        if first._op != "var":
+        if ex.op(first) != "var":
             node.fail(f"{name} is a constant, and cannot be assigned", "ref")
         is_timer = id(target) in self.builder.timers
         meaning = self.builder.meaning(node, "value", self.scope, timed=is_timer)
@@ -174,15 +174,15 @@ class EdgeReader:
         if isinstance(target, Expr):
             if index is not None:
                 node.fail(f"{name} is not an array", "ref")
-            return {target._value: fitted(meaning)}, True
+            return {ex.leaf(target): fitted(meaning)}, True
         if index is not None:
             changes = arrays.assigned(target, index, fitted(meaning), name, so_far)
-            return changes, index._op == "const"
+            return changes, ex.op(index) == "const"
         if isinstance(meaning, Expr) or len(meaning) != len(target):
             node.refuse(f"giving the array {name} another length", "value")
         pairs = zip(target, meaning, strict=True)
-        return {cell._value: fitted(value) for cell, value in pairs}, True
+        return {ex.leaf(cell): fitted(value) for cell, value in pairs}, True
 
 
 def _is_finite(chance: Expr) -> bool:
-    return chance._op == "const" and abs(chance._value) < float("inf")
+    return ex.op(chance) == "const" and abs(ex.leaf(chance)) < float("inf")

@@ -254,7 +254,7 @@ class Builder:
             if isinstance(array, Expr):
                 node.fail("only an array can be indexed")
             name = node["exp"] if isinstance(node["exp"], str) else "the array"
-            if index._op == "const" and not isinstance(node["exp"], str):
+            if ex.op(index) == "const" and not isinstance(node["exp"], str):
                 return ex.apply("pick", index, *array)
             return arrays.element(array, index, name)
         if op == "av":
@@ -276,8 +276,8 @@ class Builder:
 
 
 def _identity(meaning: object) -> object:
-    if isinstance(meaning, Expr) and meaning._op in ("const", "var"):
-        return meaning._op, meaning.type, meaning._value
+    if isinstance(meaning, Expr) and ex.op(meaning) in ("const", "var"):
+        return ex.op(meaning), meaning.type, ex.leaf(meaning)
     return id(meaning)
 
 
@@ -299,12 +299,12 @@ def _whole(expr: Expr) -> Expr:
     def rebuild(node: Expr, args: list[Expr]) -> Expr:
         if node.type != "real":
             return node
-        if node._op == "const":
-            is_whole = node._value.is_integer() and abs(node._value) < _limits.INTEGER_RANGE
-            return ex.lift(int(node._value)) if is_whole else node
-        if node._op in ("div", "log", "exp", "var") or any(arg.type == "real" for arg in args):
+        if ex.op(node) == "const":
+            is_whole = ex.leaf(node).is_integer() and abs(ex.leaf(node)) < _limits.INTEGER_RANGE
+            return ex.lift(int(ex.leaf(node))) if is_whole else node
+        if ex.op(node) in ("div", "log", "exp", "var") or any(arg.type == "real" for arg in args):
             return node
-        return args[0] if node._op == "real" else ex.apply(node._op, *args)
+        return args[0] if ex.op(node) == "real" else ex.apply(ex.op(node), *args)
 
     return ex.fold([expr], rebuild)[0] if expr.type == "real" else expr
 

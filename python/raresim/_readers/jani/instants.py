@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from raresim._analysis.satisfiability import Prover
 from raresim._model import expressions as ex
+from raresim._model.data import ModelData
 from raresim._model.expressions import Expr
-from raresim._model.model import Model
 
 
-def may_be_missed(model: Model, goal: Expr, unless: Expr | None, prover: Prover) -> bool:
+def may_be_missed(model: ModelData, goal: Expr, unless: Expr | None, prover: Prover) -> bool:
     """Whether an immediate event may undo what has decided a path, so that the two views differ."""
     stop = ex.lift(False) if unless is None else unless
     read = set(ex.variables_in(goal, stop))
-    for event in (event for event in model._events if event.priority is not None):
+    for event in (event for event in model.events if event.priority is not None):
         parts = [
             changes
             for branches in event.participants

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from raresim import _limits
 from raresim._errors import LimitError, RaresimWarning, UnsupportedError, did_you_mean
 from raresim._model import expressions as ex
-from raresim._model.model import Branch, Event
+from raresim._model.data import Branch, Event
 from raresim._readers.automata.events import add_events
 from raresim._readers.automata.folding import joined
 from raresim._readers.automata.parts import ONE, Action, Edge, Outcome, enabled
@@ -76,7 +76,7 @@ def add_behaviour(network: Network, transients: Transients) -> list[Sync]:
     syncs = list(_syncs(network, edges))
     if network.type in ("ctmc", "dtmc"):
         for sync in syncs:
-            network.model._add_event(sync.event())
+            network.model.add_event(sync.event())
     else:
         actions = [action for sync in syncs for action in _actions(sync)]
         checks = timers.progress_checks(actions) if network.type == "sta" else ()
@@ -94,7 +94,7 @@ def _find_owners(network: Network, edges: list[list[JaniEdge]]) -> None:
     for instance, own in zip(network.instances, edges, strict=True):
         for name in _written(own):
             writers.setdefault(name, []).append(instance.name)
-    variables = network.model._variables
+    variables = network.model.variables
     for name in network.unowned if len(edges) > 1 else ():
         if len(writers.get(name, ())) == 1:
             variables[name] = replace(variables[name], module=writers[name][0])

@@ -8,8 +8,8 @@ from functools import cache
 
 from raresim._errors import InputError, LimitError, RaresimError, located
 from raresim._model import expressions as ex
+from raresim._model.data import Check, Property
 from raresim._model.expressions import Expr
-from raresim._model.model import Check, Property
 from raresim._model.queries import At, MeanTimeTo, Query, Reach, SteadyState, TimeIn
 from raresim._readers.jani import conventions
 from raresim._readers.jani.declarations import Network
@@ -30,7 +30,7 @@ def add_questions(network: Network, rewards: Rewards) -> None:
     for name, node in network.root.named("properties").items():
         if name.startswith(conventions.CHECK):
             condition = reader.condition(node.child("expression"), "values")
-            network.model._checks.append(Check(condition, node.hint("") or name, node.place()))
+            network.model.checks.append(Check(condition, node.hint("") or name, node.place()))
             continue
         query: Query | RaresimError
         try:
@@ -39,14 +39,14 @@ def add_questions(network: Network, rewards: Rewards) -> None:
                 reader.refuse_fleeting(query, node)
         except RaresimError as error:
             query = error.with_traceback(None)
-        network.model._properties.append(Property(name, query, name))
+        network.model.properties.append(Property(name, query, name))
 
 
 class _Reader:
     def __init__(self, network: Network, rewards: Rewards) -> None:
         self.network, self.rewards = network, rewards
         self.model, self.builder = network.model, network.builder
-        self.builder.deadlock = cache(lambda: self.model._built_in_label("deadlock"))
+        self.builder.deadlock = cache(lambda: self.model.built_in_label("deadlock"))
         # FIG's properties name local variables too.
         local = Scope()
         for instance in network.instances:
@@ -62,8 +62,8 @@ class _Reader:
         transients = self.network.transients
         for name, (variable, _, node) in transients.items():
             in_states = self.rewards.transients.in_states[name]
-            if (whole := node.hint(conventions.STATE_PART)) in self.model._rewards:
-                self.model._state_rewards[str(whole)] = ex.as_real(in_states)
+            if (whole := node.hint(conventions.STATE_PART)) in self.model.rewards:
+                self.model.state_rewards[str(whole)] = ex.as_real(in_states)
                 continue
             is_label = variable.type == "bool"
             short = name.removeprefix(conventions.LABEL if is_label else conventions.REWARD)
@@ -71,12 +71,12 @@ class _Reader:
             is_taken = twin is not None and (twin.variable.type == "bool") == is_label
             known_as = name if is_taken or not short else short
             if is_label:
-                self.model._labels[known_as] = self.model._definitions[name] = in_states
+                self.model.labels[known_as] = self.model.definitions[name] = in_states
                 continue
             with contextlib.suppress(InputError):  # a property that needs it says why
-                self.model.reward(known_as, self._earned(variable))
+                self.model.set_reward(known_as, self._earned(variable))
                 if self.rewards.is_assigned(variable):
-                    self.model._state_rewards[known_as] = ex.as_real(in_states)
+                    self.model.state_rewards[known_as] = ex.as_real(in_states)
 
     def export_formulas(self) -> None:
         for name, function in self.network.scope.functions.items():
@@ -86,7 +86,7 @@ class _Reader:
                 for node in (call, owner):
                     node.source, node.offset = function.source, function.offset
                 try:
-                    self.model._definitions[name] = self.rewards.in_states(
+                    self.model.definitions[name] = self.rewards.in_states(
                         self._quantity(owner, "call")
                     )
                 except LimitError:

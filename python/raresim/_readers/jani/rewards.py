@@ -11,8 +11,8 @@ from functools import cached_property
 
 from raresim._errors import UnsupportedError
 from raresim._model import expressions as ex
+from raresim._model.data import Event
 from raresim._model.expressions import Expr
-from raresim._model.model import Event
 from raresim._readers.automata.parts import enabled
 from raresim._readers.jani.lowering import Part, Sync
 from raresim._readers.jani.transients import Transients

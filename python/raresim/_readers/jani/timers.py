@@ -12,6 +12,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from raresim._analysis.satisfiability import literals
 from raresim._errors import located
 from raresim._model import expressions as ex
+from raresim._model.data import Check
 from raresim._model.distributions import (
     Deterministic,
     Distribution,
@@ -21,7 +22,6 @@ from raresim._model.distributions import (
     Uniform,
 )
 from raresim._model.expressions import Expr
-from raresim._model.model import Check
 from raresim._readers.automata.choices import OPEN_CHOICE
 from raresim._readers.automata.laws import LAWS, make_law, record_law
 from raresim._readers.automata.parts import FALSE, TRUE, Action, Outcome, enabled
@@ -64,7 +64,7 @@ class Timers:
                 plain.append(term if truth else ~term)
                 continue
             deadline, clock = self._compared(term, truth, node)
-            if term._op == "eq" and deadline._value in self.network.clocks:
+            if ex.op(term) == "eq" and ex.leaf(deadline) in self.network.clocks:
                 deadline, clock = clock, deadline
             clocks.add(self._pair(clock, deadline, instance, node))
         if len(clocks) > 1:
@@ -72,20 +72,20 @@ class Timers:
         return ex.all_of(plain), clocks.pop()
 
     def _compared(self, term: Expr, truth: bool, node: Node) -> tuple[Expr, ...]:
-        if not truth or term._op not in ("le", "eq"):
+        if not truth or ex.op(term) not in ("le", "eq"):
             node.refuse("this condition on a clock; it must be clock ≥ deadline in a guard")
-        return term._args
+        return ex.operands(term)
 
     def _pair(self, clock: Expr, deadline: Expr, instance: Instance, node: Node) -> str:
         network = self.network
-        is_clock = clock._op == "var" and clock._value in network.clocks
-        if not is_clock or not (deadline._op == "const" or deadline._value in network.reals):
+        is_clock = ex.op(clock) == "var" and ex.leaf(clock) in network.clocks
+        if not is_clock or not (ex.op(deadline) == "const" or ex.leaf(deadline) in network.reals):
             node.refuse(
                 "this condition on a clock; a guard needs clock ≥ deadline, and time-progress "
                 "clock ≤ deadline, with a real variable or a constant as the deadline"
             )
-        name: str = clock._value
-        if self._deadlines.setdefault(name, deadline)._value != deadline._value:
+        name: str = ex.leaf(clock)
+        if ex.leaf(self._deadlines.setdefault(name, deadline)) != ex.leaf(deadline):
             node.refuse(f"a clock with two deadlines ({name})")
         self._own(name, instance, node)
         return name
@@ -103,11 +103,11 @@ class Timers:
         """Turn the assignments into resets and laws."""
         network, clock_of = self.network, dict[str, str]()
         for clock, deadline in self._deadlines.items():
-            if deadline._op == "const":
+            if ex.op(deadline) == "const":
                 with located(network.clocks[clock].place):
-                    self.laws[clock] = make_law("dirac", [deadline._value])
-            elif clock_of.setdefault(deadline._value, clock) != clock:
-                network.reals[deadline._value][1].refuse("a deadline that two clocks share")
+                    self.laws[clock] = make_law("dirac", [ex.leaf(deadline)])
+            elif clock_of.setdefault(ex.leaf(deadline), clock) != clock:
+                network.reals[ex.leaf(deadline)][1].refuse("a deadline that two clocks share")
         for instance, outcome, settings in self._settings:
             for name, (value, node) in settings.items():
                 if name in self._deadlines:
@@ -131,26 +131,32 @@ class Timers:
         if ex.constant_of(start) != 0 or self._is_timed(condition):
             node.refuse(f"setting a clock ({clock}) to anything but 0")
         deadline, key = self._deadlines[clock], self.network.prover.key
-        if deadline._op == "var":
-            drawn = settings.get(deadline._value)
-            if drawn is None or key(_conditional(deadline._value, drawn[0])[0]) != key(condition):
+        if ex.op(deadline) == "var":
+            drawn = settings.get(ex.leaf(deadline))
+            if drawn is None or key(_conditional(ex.leaf(deadline), drawn[0])[0]) != key(condition):
                 node.refuse(f"setting a clock ({clock}) without drawing its deadline")
         return condition
 
     def _law(self, value: Expr, scope: Scope, node: Node) -> Distribution:
         with located(lambda: node.place("value")):
-            if value._op == "const":
-                return make_law("dirac", [value._value])
-            if value._op == "ite":
+            if ex.op(value) == "const":
+                return make_law("dirac", [ex.leaf(value)])
+            if ex.op(value) == "ite":
                 return self._mixture(value, scope, node)
-            if value._op == "mul" and len(value._args) == 2 and value._args[0]._op == "const":
-                law = self._drawn(value._args[1], scope, node)
+            if (
+                ex.op(value) == "mul"
+                and len(ex.operands(value)) == 2
+                and ex.op(ex.operands(value)[0]) == "const"
+            ):
+                law = self._drawn(ex.operands(value)[1], scope, node)
                 if isinstance(law, Gamma):
-                    return make_law("gamma", [law.shape, law.scale * value._args[0]._value])
+                    return make_law(
+                        "gamma", [law.shape, law.scale * ex.leaf(ex.operands(value)[0])]
+                    )
             return self._drawn(value, scope, node)
 
     def _drawn(self, value: Expr, scope: Scope, node: Node) -> Distribution:
-        sample = self.network.builder.samples.get(value._value) if value._op == "var" else None
+        sample = self.network.builder.samples.get(ex.leaf(value)) if ex.op(value) == "var" else None
         if sample is None:
             node.refuse("this deadline; it must be a constant, or one draw from a distribution")
         name = sample.only("distribution", "args").text("distribution")
@@ -166,16 +172,16 @@ class Timers:
     def _mixture(self, value: Expr, scope: Scope, node: Node) -> Distribution:
         """`Uniform(0, 1) < p ? Exponential(a) : ...` is hyperexponential."""
         phases, rest = [], 1.0
-        while value._op == "ite":
-            test, chosen, value = value._args
+        while ex.op(value) == "ite":
+            test, chosen, value = ex.operands(value)
             if (
-                test._op != "lt"
-                or test._args[1]._op != "const"
-                or self._drawn(test._args[0], scope, node) != Uniform(0, 1)
+                ex.op(test) != "lt"
+                or ex.op(ex.operands(test)[1]) != "const"
+                or self._drawn(ex.operands(test)[0], scope, node) != Uniform(0, 1)
             ):
                 node.refuse("a deadline whose distribution depends on the state")
-            phases.append((rest * test._args[1]._value, chosen))
-            rest *= 1 - test._args[1]._value
+            phases.append((rest * ex.leaf(ex.operands(test)[1]), chosen))
+            rest *= 1 - ex.leaf(ex.operands(test)[1])
         phases.append((rest, value))
         laws = [self._drawn(phase, scope, node) for _, phase in phases]
         rates = [law.rate for law in laws if isinstance(law, Exponential)]
@@ -229,9 +235,9 @@ class Timers:
                     if not timed:
                         halts.append((condition, node))
                         continue
-                    if len(timed) > 1 or timed[0][1] or timed[0][0]._op != "le":
+                    if len(timed) > 1 or timed[0][1] or ex.op(timed[0][0]) != "le":
                         node.refuse("this time-progress; it must join terms b ⇒ clock ≤ deadline")
-                    elapsed, deadline = timed[0][0]._args
+                    elapsed, deadline = ex.operands(timed[0][0])
                     clock = self._pair(elapsed, deadline, instance, node)
                     bounds.setdefault(clock, []).append((condition, node))
         return bounds, halts
@@ -239,6 +245,10 @@ class Timers:
 
 def _conditional(name: str, value: Expr) -> tuple[Expr, Expr]:
     """`b ? v : name` gives b and v."""
-    if value._op == "ite" and value._args[2]._op == "var" and value._args[2]._value == name:
-        return value._args[0], value._args[1]
+    if (
+        ex.op(value) == "ite"
+        and ex.op(ex.operands(value)[2]) == "var"
+        and ex.leaf(ex.operands(value)[2]) == name
+    ):
+        return ex.operands(value)[0], ex.operands(value)[1]
     return TRUE, value

@@ -35,7 +35,7 @@ def _by_location(network: Network) -> dict[str, list[tuple[Expr, Expr]]]:
             for node in written.children("transient-values"):
                 ref = node.only("ref", "value").text("ref")
                 target = network.builder.meaning(node, "ref", instance.scope)
-                if not isinstance(target, Expr) or target._value not in network.transients:
+                if not isinstance(target, Expr) or ex.leaf(target) not in network.transients:
                     node.fail(f"{ref} is not a transient variable", "ref")
                 if ref in given:
                     node.fail(f"this location gives {ref} two values", "ref")
@@ -43,9 +43,9 @@ def _by_location(network: Network) -> dict[str, list[tuple[Expr, Expr]]]:
                 value = network.builder.typed(node, "value", instance.scope, target.type, ref)
                 if any(read in network.transients for read in ex.variables_in(value)):
                     node.refuse("a transient value that reads a transient variable", "value")
-                if owners.setdefault(target._value, instance) is not instance:
+                if owners.setdefault(ex.leaf(target), instance) is not instance:
                     node.refuse(f"a transient variable that two automata set ({ref})")
-                cases.setdefault(target._value, []).append((instance.is_at(location), value))
+                cases.setdefault(ex.leaf(target), []).append((instance.is_at(location), value))
     return cases
 
 
@@ -64,8 +64,10 @@ class _Substitution:
         self._alive.append(expr)
         changed = self._changed
         for node in ex.postorder([expr], self._seen):
-            if node._op == "var" and node._value in self._values:
-                changed[id(node)] = self._values[node._value]
-            elif changed and any(id(arg) in changed for arg in node._args):
-                changed[id(node)] = ex.apply(node._op, *(changed.get(id(a), a) for a in node._args))
+            if ex.op(node) == "var" and ex.leaf(node) in self._values:
+                changed[id(node)] = self._values[ex.leaf(node)]
+            elif changed and any(id(arg) in changed for arg in ex.operands(node)):
+                changed[id(node)] = ex.apply(
+                    ex.op(node), *(changed.get(id(a), a) for a in ex.operands(node))
+                )
         return changed.get(id(expr), expr)

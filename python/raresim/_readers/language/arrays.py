@@ -43,9 +43,9 @@ def assigned(
     """The updates for `name[index] = value`, on top of those made `so_far`."""
     at = position(array, index, name)
     if at is not None:
-        return {array[at]._value: value}
+        return {ex.leaf(array[at]): value}
     return {
-        cell._value: ex.where(hit, value, so_far.get(cell._value, cell))
+        ex.leaf(cell): ex.where(hit, value, so_far.get(ex.leaf(cell), cell))
         for cell, hit in zip(array, _hits(array, index), strict=True)
     }
 
@@ -207,6 +207,6 @@ def aged(array: Array, newest: Expr) -> dict[str, Expr]:
     at = position(array, newest, "the array")
     hits = _hits(array, newest) if at is None else [ex.lift(i == at) for i in range(len(array))]
     return {
-        cell._value: ex.where(hit, 1, ex.where(cell != 0, cell + 1, 0))
+        ex.leaf(cell): ex.where(hit, 1, ex.where(cell != 0, cell + 1, 0))
         for cell, hit in zip(array, hits, strict=True)
     }

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import ClassVar
 
 from raresim._errors import InputError, UnsupportedError
+from raresim._model import expressions as ex
 from raresim._model.expressions import Expr
 from raresim._readers.language import arrays, operators
 from raresim._readers.language.arrays import Array, Search
@@ -66,7 +67,11 @@ class FigScope(Scope):
         if name not in _ARRAY_FUNCTIONS:
             return super()._call(name, args)
         array, value = array_and_value(name, args)
-        key = name, id(array), (value.type, value._value) if value._op == "const" else id(value)
+        key = (
+            name,
+            id(array),
+            (value.type, ex.leaf(value)) if ex.op(value) == "const" else id(value),
+        )
         if key not in self._calls:
             result = _ARRAY_FUNCTIONS[name](array, value)
             if isinstance(result, Search):
@@ -80,8 +85,8 @@ class FigScope(Scope):
         if node.kind == "infix" and isinstance(left, Expr) and isinstance(right, Expr):
             if node.text == "=":
                 search = self._searches.get(id(left))
-                if search is not None and right._op == "const" and right.type == "int":
-                    return search.finds(right._value)
+                if search is not None and ex.op(right) == "const" and right.type == "int":
+                    return search.finds(ex.leaf(right))
                 return operators.equals(left, right)
             if node.text == "/" and left.type == right.type == "int":
                 return operators.quotient(left, right)

@@ -13,8 +13,8 @@ from raresim._model.expressions import Expr
 def equals(first: Expr, second: Expr) -> Expr:
     """Equality, with `b == true` as plain `b`."""
     for one, other in ((first, second), (second, first)):
-        if one.type == other.type == "bool" and other._op == "const":
-            return one if other._value else ~one
+        if one.type == other.type == "bool" and ex.op(other) == "const":
+            return one if ex.leaf(other) else ~one
     return ex.apply("eq", first, second)
 
 

@@ -142,7 +142,7 @@ class Scope:
         """The value of an expression that must not depend on the state."""
         expr = self.typed(node, type, what)
         try:
-            return expr._value if expr._op == "const" else ex.evaluate(expr)
+            return ex.leaf(expr) if ex.op(expr) == "const" else ex.evaluate(expr)
         except InputError as error:
             raise InputError(f"in {what}: {error.message}", self.place(node)) from None
 

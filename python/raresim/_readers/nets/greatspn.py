@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Iterable, Mapping
 
-from raresim._builders.petri.builder import PetriNet
+from raresim._builders.petri.builder import NetAccess, PetriNet
 from raresim._errors import UnsupportedError
 from raresim._model import expressions as ex
 from raresim._model.distributions import Deterministic, Distribution, Erlang, Uniform
@@ -99,10 +99,10 @@ class GreatScope(DefiningScope):
         )
 
     def known(self) -> Iterable[str]:
-        return [*self.definitions, *(f"#{name}" for name in self.net._names._variables)]
+        return [*self.definitions, *(f"#{name}" for name in NetAccess(self.net).names.variables)]
 
     def lookup(self, name: str) -> Meaning:
-        place = self.net._names._variables.get(name[1:]) if name.startswith("#") else None
+        place = NetAccess(self.net).names.variables.get(name[1:]) if name.startswith("#") else None
         return super().lookup(name) if place is None else place.expr
 
     def label(self, name: str) -> Expr:

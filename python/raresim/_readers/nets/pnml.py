@@ -7,7 +7,7 @@ import re
 from collections import Counter, defaultdict
 from typing import Any
 
-from raresim._builders.petri.builder import PetriNet
+from raresim._builders.petri.builder import NetAccess, PetriNet
 from raresim._builders.petri.transition import add_arc
 from raresim._errors import InputError, UnsupportedError, did_you_mean
 from raresim._model import expressions as ex
@@ -43,18 +43,18 @@ class _Reader:
         for definition in nodes["definition"]:
             self._declare(definition)
         for place in nodes["place"]:
-            with self.net._at(place.place):
+            with NetAccess(self.net).at(place.place):
                 self._add_place(place)
         for definition in nodes["definition"]:
             self._declare(definition, with_places=True)
         self.arcs: defaultdict[str, dict[str, Any]] = defaultdict(dict)
         for arc in nodes["arc"]:
-            with self.net._at(arc.place):
+            with NetAccess(self.net).at(arc.place):
                 self._add_arc(arc)
         self._add_transitions(nodes["transition"])
-        names = self.net._names
+        names = NetAccess(self.net).names
         aliases = {key: self.net[name] for key, name in self.places.items()} | self.parameters
-        names._definitions |= {k: v for k, v in aliases.items() if k not in names._variables}
+        names.definitions |= {k: v for k, v in aliases.items() if k not in names.variables}
 
     def _declare(self, definition: Element, *, with_places: bool = False) -> None:
         """A parameter. Markings may use those that are constant; the others wait for the places."""
@@ -109,7 +109,7 @@ class _Reader:
     def _add_transitions(self, elements: list[Element]) -> None:
         timed_priority = None
         for element in elements:
-            with self.net._at(element.place):
+            with NetAccess(self.net).at(element.place):
                 name, arcs = self.transitions[element.get("id")], self.arcs[element.get("id")]
                 rate = self._parameter(element, "rateDefinition")
                 if rate is None:
@@ -162,9 +162,9 @@ class _Reader:
 
         def stand_in(term: re.Match[str]) -> str:
             key = term[2].strip()
-            name = self.net._name_of(self.places.get(key, key), term[0][:40])
+            name = NetAccess(self.net).name_of(self.places.get(key, key), term[0][:40])
             spelling = f"#place{len(places)}"
-            capacity = ex.lift(self.net._capacities.get(name, 0))
+            capacity = ex.lift(NetAccess(self.net).capacities.get(name, 0))
             places[spelling] = self.net[name] if term[1] == "#" else capacity
             return spelling
 

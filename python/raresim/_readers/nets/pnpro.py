@@ -7,7 +7,7 @@ import warnings
 from collections import defaultdict
 from typing import Any
 
-from raresim._builders.petri.builder import PetriNet
+from raresim._builders.petri.builder import NetAccess, PetriNet
 from raresim._builders.petri.transition import add_arc
 from raresim._errors import InputError, RaresimWarning, UnsupportedError, did_you_mean
 from raresim._model import expressions as ex
@@ -34,7 +34,7 @@ def read(source: Source, constants: Constants, wanted: str | None) -> PetriNet:
     net = PetriNet()
     scope = _read_constants(source, net, page, measures, constants)
     for place in places:
-        with net._at(place.place):
+        with NetAccess(net).at(place.place):
             name = place.require("name")
             if name in scope.definitions:
                 raise InputError(f"{name!r} names both a place and a constant")
@@ -42,10 +42,10 @@ def read(source: Source, constants: Constants, wanted: str | None) -> PetriNet:
             net.place(name, scope.whole_number(place, place.get("marking", "0"), what))
     arcs = _read_arcs(page, {t.require("name") for t in transitions}, scope)
     for transition in transitions:
-        with net._at(transition.place):
+        with NetAccess(net).at(transition.place):
             _add_transition(transition, arcs[transition.get("name")], scope)
     properties = {p.text + repr(p.query): p for m in measures for p in read_measures(m, scope)}
-    net._names._properties += properties.values()
+    NetAccess(net).names.properties += properties.values()
     return net
 
 
@@ -96,7 +96,7 @@ def _read_constants(
         scope.source = Field(element, element.get("value"))
         meaning = scope.meaning(name)
         assert isinstance(meaning, ex.Expr)
-        net._names._definitions[name] = meaning
+        NetAccess(net).names.definitions[name] = meaning
     if assumed:
         advice = "give -c NAME=VALUE, or constants= in Python, to choose"
         message = f"{source.file}: the templates take the values last saved, {', '.join(assumed)}"
@@ -110,7 +110,7 @@ def _read_arcs(
     """For each transition, its inputs, outputs and inhibitors."""
     arcs: defaultdict[str, dict[str, Any]] = defaultdict(dict)
     for arc in page.all("edges", "arc"):
-        with scope.net._at(arc.place):
+        with NetAccess(scope.net).at(arc.place):
             # Files of version 100 spell the attributes differently.
             kind = arc.get("kind") or arc.get("type") or arc.require("kind")
             text = arc.get("mult") or arc.get("multiplicity", "1")
@@ -119,7 +119,7 @@ def _read_arcs(
             tail, head = arc.require("tail"), arc.require("head")
             place, transition = (head, tail) if kind == "OUTPUT" else (tail, head)
             owner = f"the arc from {tail!r} to {head!r}"
-            scope.net._name_of(place, owner)
+            NetAccess(scope.net).name_of(place, owner)
             if transition not in transitions:
                 hint = did_you_mean(transition, transitions)
                 raise InputError(f"{owner}: there is no transition named {transition!r}{hint}")

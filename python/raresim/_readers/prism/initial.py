@@ -16,16 +16,16 @@ def initial_values(scope: Scope, block: Node) -> dict[str, int]:
     pending = [condition]
     while pending:
         term = pending.pop()
-        if term._op == "and":
-            pending += term._args
-        elif term._op == "var":
-            fixed[term._value] = ex.lift(True)
-        elif term._op == "not" and term._args[0]._op == "var":
-            fixed[term._args[0]._value] = ex.lift(False)
-        elif term._op == "eq":
-            value, variable = sorted(term._args, key=lambda arg: arg._op == "var")
-            if value._op == "const" and variable._op == "var":
-                fixed[variable._value] = value
+        if ex.op(term) == "and":
+            pending += ex.operands(term)
+        elif ex.op(term) == "var":
+            fixed[ex.leaf(term)] = ex.lift(True)
+        elif ex.op(term) == "not" and ex.op(ex.operands(term)[0]) == "var":
+            fixed[ex.leaf(ex.operands(term)[0])] = ex.lift(False)
+        elif ex.op(term) == "eq":
+            value, variable = sorted(ex.operands(term), key=lambda arg: ex.op(arg) == "var")
+            if ex.op(value) == "const" and ex.op(variable) == "var":
+                fixed[ex.leaf(variable)] = value
     holds = ex.constant_of(ex.substitute(condition, fixed))
     if holds is None:
         raise UnsupportedError(
@@ -35,4 +35,4 @@ def initial_values(scope: Scope, block: Node) -> dict[str, int]:
         )
     if not holds:
         raise InputError("no state satisfies the init block", scope.place(block))
-    return {name: int(value._value) for name, value in fixed.items()}
+    return {name: int(ex.leaf(value)) for name, value in fixed.items()}

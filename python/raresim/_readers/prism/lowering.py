@@ -1,4 +1,4 @@
-"""From a PRISM file as written to a `Model`.
+"""From a PRISM file as written to a `ModelData`.
 
 An action becomes one event, with a participant for each module that uses it; a command without an
 action is an event of its own. A model's rule that weights multiply across participants, and are
@@ -14,8 +14,8 @@ from typing import NamedTuple
 from raresim import _limits
 from raresim._errors import InputError, SourceLocation, UnsupportedError, did_you_mean
 from raresim._model import expressions as ex
+from raresim._model.data import BUILT_IN_LABELS, Branch, Event, ModelData, Variable
 from raresim._model.expressions import Expr
-from raresim._model.model import BUILT_IN_LABELS, Branch, Event, Model, Variable
 from raresim._readers.language.constants import Constants, missing
 from raresim._readers.language.definitions import DefiningScope, refuse_overrides
 from raresim._readers.language.scope import Scope
@@ -30,7 +30,7 @@ _ONE = ex.lift(1.0)
 _RESERVED = {"true", "false"}
 
 
-def lower(file: ModelFile, source: Source, given: Constants) -> Model:
+def lower(file: ModelFile, source: Source, given: Constants) -> ModelData:
     """The model that the file describes, with these constants."""
     return _Lowering(file, source, given).run()
 
@@ -46,7 +46,7 @@ class _Owned(NamedTuple):
 class _Lowering:
     def __init__(self, file: ModelFile, source: Source, given: Constants) -> None:
         assert file.time is not None
-        self.file, self.source, self.model = file, source, Model(file.time)
+        self.file, self.source, self.model = file, source, ModelData(file.time)
         named = [d for d in file.definitions if d.kind != "label"]
         open_constants = [d for d in named if d.value is None]
         refuse_overrides(source, named, given)
@@ -72,11 +72,11 @@ class _Lowering:
             for m in self.modules
         }
 
-    def run(self) -> Model:
+    def run(self) -> ModelData:
         for name in self.scope.definitions:
             meaning = self.scope.meaning(name)
             assert isinstance(meaning, Expr)
-            self.model._definitions[name] = meaning
+            self.model.definitions[name] = meaning
         self._add_variables()
         events_by_action = self._add_events()
         self._add_labels()
@@ -143,7 +143,7 @@ class _Lowering:
                 init = fixed.get(name, low)
             module = owner.name if owner else None
             variable = Variable(name, low, high, init, declaration.is_bool, module, place)
-            self.model._add_variable(variable)
+            self.model.add_variable(variable)
 
     def _add_events(self) -> dict[str, list[Event]]:
         """The events, by action. An unlabelled command is named by its module and rank there."""
@@ -159,7 +159,7 @@ class _Lowering:
         by_action: dict[str, list[Event]] = {"": []}
         for name, participants in parts.items():
             event = Event(name, tuple(map(tuple, participants.values())), place=places[name])
-            self.model._add_event(event)
+            self.model.add_event(event)
             by_action.setdefault("" if "." in name else name, []).append(event)
         return by_action
 
@@ -179,7 +179,7 @@ class _Lowering:
             for outcome in command.outcomes
         ]
         if self.model.time == "discrete" and branches[0].weight is not _ONE:
-            self.model._require_sum_of_one(name, guard, [b.weight for b in branches], place)
+            self.model.require_sum_of_one(name, guard, [b.weight for b in branches], place)
         return branches
 
     def _updates(
@@ -188,10 +188,10 @@ class _Lowering:
         updates: dict[str, Expr] = {}
         for written, value, offset in outcome.assignments:
             name = module.renamed(written)
-            variable = self.model._variables.get(name)
+            variable = self.model.variables.get(name)
             problem = None
             if variable is None:
-                problem = f"{name!r} is not a variable{did_you_mean(name, self.model._variables)}"
+                problem = f"{name!r} is not a variable{did_you_mean(name, self.model.variables)}"
             elif name in updates:
                 problem = f"{name} is updated twice"
             elif variable.module is None and command.action:
@@ -209,6 +209,6 @@ class _Lowering:
         for kind, name, _, value, offset in self.file.definitions:
             if kind != "label" or value is None:
                 continue
-            if name in self.model._labels or name in BUILT_IN_LABELS:
+            if name in self.model.labels or name in BUILT_IN_LABELS:
                 raise InputError(f'the label "{name}" already exists', self.source.place(offset))
-            self.model._labels[name] = self.scope.typed(value, "bool", f'the label "{name}"')
+            self.model.labels[name] = self.scope.typed(value, "bool", f'the label "{name}"')

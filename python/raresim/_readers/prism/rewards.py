@@ -12,14 +12,14 @@ from functools import cache
 
 from raresim._errors import InputError, did_you_mean
 from raresim._model import expressions as ex
+from raresim._model.data import Event, ModelData
 from raresim._model.expressions import Expr
-from raresim._model.model import Event, Model
 from raresim._readers.language.scope import Scope
 from raresim._readers.prism.grammar import Rewards
 
 
 def add_rewards(
-    model: Model,
+    model: ModelData,
     structures: Sequence[Rewards],
     scope: Scope,
     events_by_action: Mapping[str, Sequence[Event]],
@@ -42,7 +42,7 @@ def add_rewards(
 
     for number, structure in enumerate(structures, 1):
         name = str(number) if structure.name is None else structure.name
-        if name in model._rewards:
+        if name in model.rewards:
             message = f'there are two reward structures named "{name}"'
             raise InputError(message, scope.source.place(structure.offset))
         in_states: list[Expr] = []
@@ -62,6 +62,6 @@ def add_rewards(
             ex.where(weight(action) > 0, ex.total(amounts) * frequency(action), 0.0)
             for action, amounts in on_actions.items()
         ]
-        model.reward(name, ex.total([*in_states, *expected]))
+        model.set_reward(name, ex.total([*in_states, *expected]))
         if on_actions:
-            model._state_rewards[name] = ex.as_real(ex.total(in_states))
+            model.state_rewards[name] = ex.as_real(ex.total(in_states))

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from raresim import _limits
 from raresim._errors import InputError, RaresimError
+from raresim._model.data import BUILT_IN_LABELS, ModelData, Property
 from raresim._model.expressions import Expr
-from raresim._model.model import BUILT_IN_LABELS, Model, Property
 from raresim._model.queries import Query
 from raresim._readers.language.constants import Constants
 from raresim._readers.language.definitions import Definition, parse_definition, refuse_overrides
@@ -46,14 +46,14 @@ class PropertyFile:
         refuse_overrides(source, self._definitions, given)
         given.declare(d.name for d in self._definitions if d.value is None)
 
-    def add_to(self, model: Model) -> None:
+    def add_to(self, model: ModelData) -> None:
         """Give the model these definitions, and these properties in place of its own.
 
         A fault in one property, or in a definition that it needs, spoils only that property.
         """
         scope = _FileScope(self._source, model, self._definitions, self._given)
         scope.property_names = self._names
-        model._properties = [read_property(scope, *span) for span in self._spans]
+        model.properties = [read_property(scope, *span) for span in self._spans]
         scope.export()
 
 
@@ -82,7 +82,7 @@ def _one_line(tokens: Tokens, start: int) -> str:
 
 class _FileScope(QueryScope):
     def __init__(
-        self, source: Source, model: Model, definitions: list[Definition], given: Constants
+        self, source: Source, model: ModelData, definitions: list[Definition], given: Constants
     ) -> None:
         named: dict[str, Definition] = {}
         super().__init__(source, model, named, given)
@@ -95,10 +95,10 @@ class _FileScope(QueryScope):
         for definition in definitions:
             if definition.kind == "label" and definition.value is not None:
                 name = definition.name
-                exists = name in model._labels or name in self._faults or name in BUILT_IN_LABELS
+                exists = name in model.labels or name in self._faults or name in BUILT_IN_LABELS
                 self._refuse_second(definition, exists)
                 try:
-                    model._labels[name] = self.typed(definition.value, "bool", f'label "{name}"')
+                    model.labels[name] = self.typed(definition.value, "bool", f'label "{name}"')
                 except InputError as error:
                     self._faults[name] = error
 
@@ -122,7 +122,7 @@ class _FileScope(QueryScope):
                     raise
                 continue
             if isinstance(meaning, Expr):
-                self.model._definitions[name] = meaning
+                self.model.definitions[name] = meaning
 
 
 def _statements(source: Source) -> Iterator[tuple[int, int]]:

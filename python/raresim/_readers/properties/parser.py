@@ -8,8 +8,8 @@ from typing import NamedTuple, NoReturn
 
 from raresim._errors import InputError, RaresimError, SourceLocation, UnsupportedError, did_you_mean
 from raresim._model import expressions as ex
+from raresim._model.data import ModelData, Property
 from raresim._model.expressions import Expr
-from raresim._model.model import Model, Property
 from raresim._model.queries import At, MeanTimeTo, Query, Reach, SteadyState, TimeIn
 from raresim._readers.language.fig_scope import FigQueryScope
 from raresim._readers.language.scope import Scope
@@ -23,7 +23,7 @@ _MOST_SUGGESTED = 200
 _COMPARISONS = ("<", "<=", ">", ">=")
 
 
-def parse_query(text: str, model: Model) -> Query:
+def parse_query(text: str, model: ModelData) -> Query:
     """The query that the text spells, or the property of the model's files that it names."""
     if known := property_named(text, model):
         if isinstance(known.query, RaresimError):
@@ -35,13 +35,13 @@ def parse_query(text: str, model: Model) -> Query:
     return read_query(tokens, QueryScope(source, model))
 
 
-def property_named(text: str, model: Model) -> Property | None:
+def property_named(text: str, model: ModelData) -> Property | None:
     """The property of the model's files that has this name, with or without quotes."""
-    named = (known for known in model._properties if known.name is not None)
+    named = (known for known in model.properties if known.name is not None)
     return next((known for known in named if text.strip() in (known.name, f'"{known.name}"')), None)
 
 
-def parse_expression(text: str, model: Model) -> Expr:
+def parse_expression(text: str, model: ModelData) -> Expr:
     """The expression over the model's variables, constants, formulas and labels."""
     source = Source("<expression>", text)
     tokens = Tokens(source, QUERY_TOKENS)
@@ -106,7 +106,7 @@ class _QueryReader:
                 f"comparisons with a threshold are not supported; ask {operator}=? [ ... ]"
             )
         closer = ")" if tokens.accept("(") else "]"
-        if closer == ")" and self.model._is_iosa:
+        if closer == ")" and self.model.is_iosa:
             self.conditions = FigQueryScope(tokens.source, self.scope)
         if closer == "]":
             if not (tokens.accept("=") and tokens.accept("?")):
@@ -244,7 +244,7 @@ class _QueryReader:
         return self._condition(parse(self.tokens))
 
     def _reward_name(self, place: SourceLocation) -> str:
-        tokens, names = self.tokens, list(self.model._rewards)
+        tokens, names = self.tokens, list(self.model.rewards)
         if not names:
             raise InputError("the model has no rewards; T=? [ F b ] asks for a mean time", place)
         if not tokens.accept("{"):
@@ -265,12 +265,12 @@ class _QueryReader:
         return name
 
     def _reward_query(self, name: str) -> Query:
-        tokens, reward = self.tokens, self.model._rewards[name]
+        tokens, reward = self.tokens, self.model.rewards[name]
         if tokens.accept("S"):
             return SteadyState(reward)
         if tokens.accept("I"):
             tokens.expect("=")
-            return At(self.model._state_rewards.get(name, reward), self._time(parse(tokens)))
+            return At(self.model.state_rewards.get(name, reward), self._time(parse(tokens)))
         if tokens.text == "C" and tokens.peek() == "]":
             self._refuse("total rewards, C without a bound, are not supported; give C<=t")
         if tokens.accept("C"):

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from raresim._errors import InputError, UnsupportedError, did_you_mean
 from raresim._model import expressions as ex
+from raresim._model.data import BUILT_IN_LABELS, ModelData
 from raresim._model.expressions import Expr
-from raresim._model.model import BUILT_IN_LABELS, Model
 from raresim._readers.language.constants import Constants
 from raresim._readers.language.definitions import DefiningScope, Definition
 from raresim._readers.language.operators import logarithm
@@ -34,22 +34,22 @@ class QueryScope(DefiningScope):
     def __init__(
         self,
         source: Source,
-        model: Model,
+        model: ModelData,
         definitions: Mapping[str, Definition] | None = None,
         given: Constants | None = None,
     ) -> None:
         given = Constants(None, source.file) if given is None else given
         super().__init__(source, {} if definitions is None else definitions, given)
         self.model = model
-        self.property_names = {known.name: None for known in model._properties if known.name}
+        self.property_names = {known.name: None for known in model.properties if known.name}
 
     def known(self) -> Iterable[str]:
-        return [*super().known(), *self.model._variables, *self.model._definitions]
+        return [*super().known(), *self.model.variables, *self.model.definitions]
 
     def find(self, name: str) -> Expr | None:
         """The model's variable, constant or formula of that name."""
-        variable = self.model._variables.get(name)
-        return self.model._definitions.get(name) if variable is None else variable.expr
+        variable = self.model.variables.get(name)
+        return self.model.definitions.get(name) if variable is None else variable.expr
 
     def lookup(self, name: str) -> Meaning:
         for spelling in (name, name.removeprefix("#")):
@@ -64,7 +64,7 @@ class QueryScope(DefiningScope):
         if elements:
             self.names[name] = tuple(elements)
             return self.names[name]
-        if name in self.model._labels and name not in self.definitions:
+        if name in self.model.labels and name not in self.definitions:
             raise InputError(f'unknown name {name!r}; did you mean the label "{name}", in quotes?')
         return super().lookup(name)
 
@@ -76,12 +76,12 @@ class QueryScope(DefiningScope):
     def label(self, name: str) -> Expr:
         """A label; failing that anything of that name, so that quotes can spell any name."""
         model = self.model
-        for found in (model._labels.get(name), self.find(name), model._rewards.get(name)):
+        for found in (model.labels.get(name), self.find(name), model.rewards.get(name)):
             if found is not None:
                 return found
         if name in BUILT_IN_LABELS:
-            return model._built_in_label(name)
+            return model.built_in_label(name)
         if name in self.property_names:
             raise UnsupportedError(f'references to other properties ("{name}") are not supported')
-        hint = did_you_mean(name, [*model._labels, *BUILT_IN_LABELS])
+        hint = did_you_mean(name, [*model.labels, *BUILT_IN_LABELS])
         raise InputError(f'unknown label "{name}"{hint}')

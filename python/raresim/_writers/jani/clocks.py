@@ -15,8 +15,8 @@ from raresim._analysis.satisfiability import Prover
 from raresim._errors import UnsupportedError
 from raresim._model import distributions as laws
 from raresim._model import expressions as ex
+from raresim._model.data import Event
 from raresim._model.expressions import Expr
-from raresim._model.model import Event
 from raresim._util.unique_names import Names
 from raresim._writers.jani.edges import Destination, Edge
 from raresim._writers.jani.text import Json, balanced, binary

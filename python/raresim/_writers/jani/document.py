@@ -10,9 +10,9 @@ from raresim import _limits
 from raresim._analysis.satisfiability import Prover
 from raresim._errors import InputError, RaresimError, RaresimWarning, UnsupportedError, did_you_mean
 from raresim._model import expressions as ex
+from raresim._model.data import ModelData, Property, Variable
 from raresim._model.distributions import Normal
 from raresim._model.expressions import Expr
-from raresim._model.model import Model, Property, Variable
 from raresim._model.queries import At, MeanTimeTo, Query, Reach, SteadyState, TimeIn
 from raresim._readers.jani import conventions as known
 from raresim._readers.jani.instants import may_be_missed
@@ -26,7 +26,7 @@ _HERE, _START = "run", "start"
 
 
 def write_jani(
-    model: Model, name: str, properties: Sequence[Property], *, strict: bool = False
+    model: ModelData, name: str, properties: Sequence[Property], *, strict: bool = False
 ) -> str:
     """The file's text. Unless `strict`, a property that JANI lacks is left out, with a warning."""
     return _Writer(model).text(name, properties, strict)
@@ -37,25 +37,25 @@ def _allowed(name: str) -> str:
 
 
 class _Writer:
-    def __init__(self, model: Model) -> None:
-        self.model, self.prover = model, Prover(model._variables, allowance=100)
+    def __init__(self, model: ModelData) -> None:
+        self.model, self.prover = model, Prover(model.variables, allowance=100)
         self.is_discrete = model.time == "discrete"
         self.names, action_names = Names(), Names()
-        self.spelling = {name: self.names.fresh(_allowed(name)) for name in model._variables}
+        self.spelling = {name: self.names.fresh(_allowed(name)) for name in model.variables}
         self.clocks = Clocks({}, self.names, self.prover)
         self.is_stable = ex.lift(True)
         self.features = {"derived-operators"}
-        immediate = next((event for event in model._events if event.priority is not None), None)
+        immediate = next((event for event in model.events if event.priority is not None), None)
         if immediate and self.is_discrete:
             message = f"JANI has no immediate events in discrete time, such as {immediate.name!r}"
             raise UnsupportedError(message, immediate.place)
         self.type = "dtmc" if self.is_discrete else "ma" if immediate else "ctmc"
-        if not model._is_markov:
+        if not model.is_markov:
             self.type = "sta"
         # Where some edges have rates and others none, Storm takes only the latter with an action.
         self.actions = {
             event: action_names.fresh(_allowed(event.name))
-            for event in model._events
+            for event in model.events
             if self.type in ("ctmc", "dtmc") or event.clock or event.priority is not None
         }
 
@@ -77,7 +77,7 @@ class _Writer:
             ],
             "constants": constants,
             "variables": [
-                *map(self._variable, self.model._variables.values()),
+                *map(self._variable, self.model.variables.values()),
                 *(d for d, _ in transients),
             ],
             "functions": functions,
@@ -86,7 +86,7 @@ class _Writer:
             "system": {"elements": [{"automaton": a["name"]} for a in automata], "syncs": syncs},
         }
         document["features"] = sorted(self.features)
-        return to_text(document, self.model._variables, self.spelling, self.names)
+        return to_text(document, self.model.variables, self.spelling, self.names)
 
     def _variable(self, variable: Variable) -> Json:
         bounds = {"lower-bound": variable.low, "upper-bound": variable.high}
@@ -101,11 +101,11 @@ class _Writer:
 
     def _definitions(self) -> tuple[list[Json], list[Json]]:
         constants, functions = [], []
-        for name, value in self.model._definitions.items():
-            if name in self.names or self.model._labels.get(name) is value:
+        for name, value in self.model.definitions.items():
+            if name in self.names or self.model.labels.get(name) is value:
                 continue
             declared = {"name": self.names.fresh(_allowed(name)), "type": value.type}
-            if value._op == "const":
+            if ex.op(value) == "const":
                 constants.append({**declared, "value": value})
             else:
                 functions.append({**declared, "parameters": [], "body": value})
@@ -121,17 +121,17 @@ class _Writer:
             written = self.names.fresh(name if is_free else prefix + name)
             return {"name": written, "type": type, "transient": True, "initial-value": initial}
 
-        for name, value in self.model._labels.items():
+        for name, value in self.model.labels.items():
             yield declare(name, known.LABEL, "bool", False), value
-        for name, value in self.model._rewards.items():
+        for name, value in self.model.rewards.items():
             yield declare(name, known.REWARD, "real", 0.0), value
-        for name, value in self.model._state_rewards.items():
+        for name, value in self.model.state_rewards.items():
             declared = declare(f"{name}_in_states", known.REWARD, "real", 0.0)
             yield {**declared, "comment": known.STATE_PART + name}, value
 
     def _chain(self) -> tuple[list[Json], list[Json]]:
         """An automaton for every event's first participant, one for the second, and so on."""
-        width = max((len(event.participants) for event in self.model._events), default=1)
+        width = max((len(event.participants) for event in self.model.events), default=1)
         if width * len(self.actions) * len("null, ") > _limits.FILE_BYTES:
             raise too_long()  # every vector has an entry for every automaton
         parts: list[list[Json]] = [[] for _ in range(width)]
@@ -159,7 +159,7 @@ class _Writer:
 
     def _automaton(self) -> tuple[list[Json], list[Json]]:
         """One automaton, with synchronisation multiplied out."""
-        events = self.model._events
+        events = self.model.events
         timed = {e: edges.exclusive_edges([e], self.prover) for e in events if e.clock is not None}
         self.clocks = Clocks(timed, self.names, self.prover)
         urgent = list(edges.immediate_edges(events, self.prover))
@@ -212,7 +212,7 @@ class _Writer:
         return {**written, "assignments": [*updates, *self.clocks.assignments(destination)]}
 
     def _checks(self) -> Iterator[Json]:
-        for rank, check in enumerate(self.model._checks, 1):
+        for rank, check in enumerate(self.model.checks, 1):
             everywhere = {"op": "filter", "fun": "∀", "states": True, "values": check.condition}
             yield {
                 "name": f"{known.CHECK}{rank}",

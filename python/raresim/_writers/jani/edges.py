@@ -16,8 +16,8 @@ from raresim import _limits
 from raresim._analysis.satisfiability import Evaluator, Prover
 from raresim._errors import LimitError
 from raresim._model import expressions as ex
+from raresim._model.data import PROBABILITY_TOLERANCE, Branch, Event, ModelData
 from raresim._model.expressions import Expr
-from raresim._model.model import PROBABILITY_TOLERANCE, Branch, Event, Model
 from raresim._readers.automata.choices import overlaps
 
 _PAIRS_TO_PROVE = 200
@@ -64,7 +64,7 @@ def rated_edges(event: Event, branches: Sequence[Branch]) -> Iterator[Edge]:
 
 
 def step_edges(
-    event: Event, branches: Sequence[Branch], model: Model, prover: Prover
+    event: Event, branches: Sequence[Branch], model: ModelData, prover: Prover
 ) -> Iterator[Edge]:
     """In discrete time, an edge for each run of branches whose probabilities sum to 1."""
     for _, group in itertools.groupby(branches, key=lambda branch: prover.key(branch.guard)):
@@ -74,7 +74,7 @@ def step_edges(
             yield Edge(run[0].guard, choices)
 
 
-def _commands(branches: list[Branch], model: Model, prover: Prover) -> list[list[Branch]]:
+def _commands(branches: list[Branch], model: ModelData, prover: Prover) -> list[list[Branch]]:
     """Tell apart commands with one guard, by their sums in a sample state.
 
     A wrong cut cannot go unnoticed, since whoever reads the file checks the sums.
@@ -82,7 +82,7 @@ def _commands(branches: list[Branch], model: Model, prover: Prover) -> list[list
     box = prover.box(branches[0].guard) or {}
     state = {}
     for name in ex.variables_in(*(branch.weight for branch in branches)):
-        variable = model._variables[name]
+        variable = model.variables[name]
         low, high = box.get(name, (variable.low, variable.high))
         state[name] = int((low + high) // 2)
     evaluator, total = Evaluator(), 0.0

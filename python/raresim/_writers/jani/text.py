@@ -15,8 +15,8 @@ from typing import Any, TypeVar
 from raresim import _limits
 from raresim._errors import InputError, LimitError, did_you_mean
 from raresim._model import expressions as ex
+from raresim._model.data import Variable
 from raresim._model.expressions import Expr
-from raresim._model.model import Variable
 from raresim._util.unique_names import Names
 
 Json = dict[str, Any]
@@ -49,30 +49,30 @@ def to_text(
     """The document, with the functions and features that its expressions need."""
     roots = list(_expressions(document))
     nodes = list(ex.postorder(roots))
-    uses = Counter(id(arg) for node in nodes for arg in node._args) + Counter(map(id, roots))
+    uses = Counter(id(arg) for node in nodes for arg in ex.operands(node)) + Counter(map(id, roots))
     texts: dict[int, str] = {}
     functions: list[Json] = []
     longest = _limits.FILE_BYTES
     for node in nodes:
-        if node._op == "var" and node._value not in spelling:
-            hint = did_you_mean(node._value, spelling)
-            raise InputError(f"the model has no variable named {node._value!r}{hint}")
-        text = _spell(node, [texts[id(arg)] for arg in node._args], variables, spelling)
+        if ex.op(node) == "var" and ex.leaf(node) not in spelling:
+            hint = did_you_mean(ex.leaf(node), spelling)
+            raise InputError(f"the model has no variable named {ex.leaf(node)!r}{hint}")
+        text = _spell(node, [texts[id(arg)] for arg in ex.operands(node)], variables, spelling)
         if len(text) > longest:
             raise too_long()
-        if uses[id(node)] > 1 and node._size > _SHARED_SIZE and len(text) > 10 * _SHARED_SIZE:
+        if uses[id(node)] > 1 and ex.size(node) > _SHARED_SIZE and len(text) > 10 * _SHARED_SIZE:
             name = names.fresh("shared")
             functions.append(
                 {"name": name, "type": node.type, "parameters": [], "body": _Text(text)}
             )
             text = f'{{"op": "call", "function": {_quoted(name)}, "args": []}}'
         texts[id(node)] = text
-        for arg in node._args:
+        for arg in ex.operands(node):
             uses[id(arg)] -= 1
             if not uses[id(arg)]:
                 del texts[id(arg)]
     document = {**document, "functions": [*functions, *document["functions"]]}
-    needs = {"functions": document["functions"], "arrays": any(n._op == "pick" for n in nodes)}
+    needs = {"functions": document["functions"], "arrays": any(ex.op(n) == "pick" for n in nodes)}
     document["features"] = sorted([*document["features"], *filter(needs.get, needs)])
     pieces, length = [], 0
     for piece in _pieces({k: v for k, v in document.items() if v != []}, texts, "", True):
@@ -125,18 +125,18 @@ def _joined(op: str, left: str, right: str) -> str:
 def _spell(
     node: Expr, args: list[str], variables: Mapping[str, Variable], spelling: Mapping[str, str]
 ) -> str:
-    match node._op:
-        case "const" if not math.isfinite(node._value):
-            sign = "0.0" if math.isnan(node._value) else str(math.copysign(1, node._value))
+    match ex.op(node):
+        case "const" if not math.isfinite(ex.leaf(node)):
+            sign = "0.0" if math.isnan(ex.leaf(node)) else str(math.copysign(1, ex.leaf(node)))
             return _joined("/", sign, "0.0")
         case "const":
-            return json.dumps(node._value)
+            return json.dumps(ex.leaf(node))
         case "var":
-            return _quoted(spelling[node._value])
+            return _quoted(spelling[ex.leaf(node)])
         case "real":
             return args[0]
         case "not" | "floor":
-            return f'{{"op": "{"¬" if node._op == "not" else "floor"}", "exp": {args[0]}}}'
+            return f'{{"op": "{"¬" if ex.op(node) == "not" else "floor"}", "exp": {args[0]}}}'
         case "ite":
             return f'{{"op": "ite", "if": {args[0]}, "then": {args[1]}, "else": {args[2]}}}'
         case "pick":
@@ -150,10 +150,14 @@ def _spell(
             return f'{{"op": "floor", "exp": {_joined("pow", *args)}}}'
         case "mod":
             # Tools differ on the sign of a remainder; this form has none.
-            dividend, rest = node._args[0], _joined("%", *args)
-            if dividend._op == "var" and variables[dividend._value].low >= 0:
+            dividend, rest = ex.operands(node)[0], _joined("%", *args)
+            if ex.op(dividend) == "var" and variables[ex.leaf(dividend)].low >= 0:
                 return rest
             return _joined("%", _joined("+", rest, args[1]), args[1])
-    if node.type == "real" and node._op != "div" and all(a._op == "real" for a in node._args):
+    if (
+        node.type == "real"
+        and ex.op(node) != "div"
+        and all(ex.op(a) == "real" for a in ex.operands(node))
+    ):
         args[0] = _joined("*", "1.0", args[0])  # or it would be read as arithmetic on integers
-    return balanced(partial(_joined, _SYMBOLS[node._op]), args)
+    return balanced(partial(_joined, _SYMBOLS[ex.op(node)]), args)

@@ -103,11 +103,6 @@ fn moves(
     Ok(())
 }
 
-/// The immediate transitions of the highest priority at which any is enabled.
-fn urgent<'p>(program: &'p Program, state: &State) -> Option<&'p Group> {
-    program.layout.immediate.iter().find(|group| state.weights(group).iter().any(|&w| w > 0.0))
-}
-
 #[inline]
 fn settle(
     program: &Program,
@@ -122,7 +117,7 @@ fn settle(
     program.load(variables, state)?;
     let (mut next, mut only) = (vec![], vec![]);
     for _ in 0..STRAIGHT_STEPS {
-        let Some(group) = urgent(program, state) else {
+        let Some(group) = program.urgent(state) else {
             emit(1.0, &state.variables);
             return Ok(());
         };
@@ -157,7 +152,7 @@ fn eliminate(
         states.read(rows.len() as u32, &mut variables);
         program.load(&variables, state)?;
         let (mut row, mut transitions) = (BTreeMap::new(), vec![]);
-        if let Some(group) = urgent(program, state) {
+        if let Some(group) = program.urgent(state) {
             moves(program, group, state, &mut next, &mut |transition, weight, target| {
                 *row.entry(states.insert(target)).or_default() += weight;
                 transitions.push(transition);

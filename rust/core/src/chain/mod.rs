@@ -4,13 +4,11 @@ mod expand;
 mod graph;
 mod states;
 
-use std::ops::Range;
-
 use crate::compile::{Program, Signals};
 use crate::error::Result;
-use crate::runtime::cancel::CancelFlag;
+use crate::numeric::Csr;
+use crate::runtime::CancelFlag;
 pub use expand::Expander;
-pub use graph::{Predecessors, UNREACHABLE};
 pub use states::StateSet;
 
 #[derive(Clone, Copy, Debug)]
@@ -29,11 +27,10 @@ pub struct Chain {
     pub signals: Vec<Signals>,
     /// More than one state only if immediate transitions are enabled at the start.
     pub initial: Vec<(u32, f64)>,
-    row_starts: Vec<usize>,
-    /// A row can name a target twice, or its own state. A deadlock's row is empty.
-    pub targets: Vec<u32>,
-    /// All positive. In discrete time they are probabilities.
-    pub rates: Vec<f64>,
+    /// All positive; in discrete time, probabilities. A row can name a target twice, or its own
+    /// state. A deadlock's row is empty.
+    pub rates: Csr,
+    /// The transition of each entry.
     pub transitions: Vec<u32>,
 }
 
@@ -51,9 +48,7 @@ impl Chain {
             states: StateSet::new(&program.model.variables),
             signals: vec![],
             initial: vec![],
-            row_starts: vec![0],
-            targets: vec![],
-            rates: vec![],
+            rates: Csr::default(),
             transitions: vec![],
         };
         let mut expander = Expander::new(program)?;
@@ -72,14 +67,13 @@ impl Chain {
             if !(signals.goal || search.absorbing && signals.stop) {
                 expander.successors(|transition, rate, target| {
                     if rate > 0.0 {
-                        chain.targets.push(chain.states.insert(target));
-                        chain.rates.push(rate);
+                        chain.rates.push(chain.states.insert(target) as usize, rate);
                         chain.transitions.push(transition);
                     }
                 })?;
             }
             chain.signals.push(signals);
-            chain.row_starts.push(chain.targets.len());
+            chain.rates.end_row();
         }
         Ok(Some(chain))
     }
@@ -93,20 +87,13 @@ impl Chain {
         self.signals.is_empty()
     }
 
-    /// The indices of a state's moves.
-    #[inline]
-    pub fn row(&self, state: usize) -> Range<usize> {
-        self.row_starts[state]..self.row_starts[state + 1]
-    }
-
     /// The target and rate of each of a state's moves.
     #[inline]
     pub fn moves(&self, state: usize) -> impl Iterator<Item = (usize, f64)> + Clone {
-        let row = self.row(state);
-        self.targets[row.clone()].iter().zip(&self.rates[row]).map(|(&t, &rate)| (t as usize, rate))
+        self.rates.row(state)
     }
 
     fn bytes(&self) -> usize {
-        self.states.bytes() + 32 * self.len() + 16 * self.targets.len()
+        self.states.bytes() + 32 * self.len() + 16 * self.rates.entries()
     }
 }

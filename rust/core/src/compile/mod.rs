@@ -134,6 +134,11 @@ impl Program {
         self.code.update_into(update, before, after)
     }
 
+    /// The immediate transitions of the highest priority at which any is enabled.
+    pub fn urgent(&self, state: &State) -> Option<&Group> {
+        self.layout.immediate.iter().find(|group| state.weights(group).iter().any(|&w| w > 0.0))
+    }
+
     pub fn event_name(&self, transition: usize) -> &str {
         &self.model.events[self.layout.transitions[transition].event as usize].name
     }

@@ -9,8 +9,8 @@ use super::layout::Fill;
 use super::sum_tree::SumTree;
 use super::{Choice, Effect, Group, Layout, Program, State, Transition};
 use crate::error::{Error, Result};
-use crate::runtime::cancel::CancelFlag;
-use crate::runtime::rng::{Rng, uniform};
+use crate::numeric::categorical;
+use crate::runtime::{CancelFlag, Rng, uniform};
 
 /// A transition whose changes cost more operations than this shares the program's chunks rather
 /// than having a routine of its own, which keeps the code linear in the size of the model.
@@ -201,13 +201,7 @@ impl Stepper {
     fn draw_branches(&self, all: &[Vec<Choice>], state: &mut State, rng: &mut Rng) -> Result<()> {
         let weight = |choice: &Choice| state.slots[choice.weight_slot as usize];
         let mut draw = |choices: &[Choice]| {
-            let mut target = uniform(rng) * choices.iter().map(weight).sum::<f64>();
-            let mut chosen = choices[0].update;
-            for choice in choices.iter().filter(|choice| weight(choice) > 0.0) {
-                chosen = if target >= 0.0 { choice.update } else { chosen };
-                target -= weight(choice);
-            }
-            chosen
+            choices[categorical::draw(choices.iter().map(weight), rng).0].update
         };
         if let [only] = all {
             return self.program.code.update(draw(only), &mut state.variables);

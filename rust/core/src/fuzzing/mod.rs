@@ -13,12 +13,9 @@ use crate::compile::{Backend, Program, State, Stepper};
 use crate::error::Result;
 use crate::methods::crude::Crude;
 use crate::model::Model;
-use crate::path::spec::{Estimand, SampleSpec};
+use crate::path::{Estimand, SampleSpec};
 use crate::process::{AnyProcess, Gsmp, Markov, Table};
-use crate::runtime::batch::{Batch, Sampler};
-use crate::runtime::cancel::CancelFlag;
-use crate::runtime::meter::Meter;
-use crate::runtime::rng::Key;
+use crate::runtime::{Batch, CancelFlag, Key, Meter, Sampler};
 use crate::solve::{Query, solve};
 use models::Generator;
 
@@ -76,13 +73,13 @@ fn trace(stepper: &Arc<Stepper>) -> (Vec<Snapshot>, Result<()>) {
 
 fn sample(stepper: &Arc<Stepper>) -> Result<()> {
     let (model, stepper) = (&stepper.program.model, stepper.clone());
-    spec(match model.has_clocks() {
+    follow_paths(match model.has_clocks() {
         true => AnyProcess::Gsmp(Gsmp::new(stepper, &model.initial())?),
         false => AnyProcess::Markov(Markov::new(stepper, &model.initial())?),
     })
 }
 
-fn spec(process: AnyProcess) -> Result<()> {
+fn follow_paths(process: AnyProcess) -> Result<()> {
     let (process, cancel) = (Arc::new(process), CancelFlag::default());
     [(Estimand::Goal, None), (Estimand::Integral, Some(3.0))].into_iter().try_for_each(
         |(p, horizon)| {
@@ -102,7 +99,7 @@ fn search_and_solve(program: &Program) -> Result<()> {
     for query in [Reach(None), Reach(Some(2.0)), TimeIn(2.0), SteadyState, MeanTimeTo] {
         let _ = solve(&chain, query, &mut Meter::new(&cancel, 1e4, 1 << 20));
     }
-    spec(AnyProcess::Table(Table::new(Arc::new(chain), true, None)?))
+    follow_paths(AnyProcess::Table(Table::new(Arc::new(chain), true, None, &cancel)?))
 }
 
 #[cfg(test)]

@@ -3,4 +3,6 @@
 pub mod crude;
 pub mod importance_sampling;
 pub mod splitting;
+#[cfg(test)]
+mod tests;
 pub mod zero_variance;

@@ -4,7 +4,8 @@ use rand::Rng as _;
 use rand_distr::StandardNormal;
 use serde::Deserialize;
 
-use crate::runtime::rng::{Rng, exponential, uniform};
+use crate::numeric::categorical;
+use crate::runtime::{Rng, exponential, uniform};
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(tag = "law")]
@@ -168,13 +169,36 @@ fn gamma_excess(shape: f64, least: f64, rng: &mut Rng) -> f64 {
 
 /// The rate of a hyperexponential clock, given that it has lasted for `age`.
 fn surviving_rate(probabilities: &[f64], rates: &[f64], age: f64, rng: &mut Rng) -> f64 {
-    let phases = || probabilities.iter().zip(rates).filter(|&(&p, _)| p > 0.0);
-    let slowest = phases().map(|(_, &rate)| rate).fold(f64::INFINITY, f64::min);
-    let weight = |(p, rate): (&f64, &f64)| p * ((slowest - rate) * age).exp();
-    let mut target = uniform(rng) * phases().map(weight).sum::<f64>();
-    let chosen = phases().find(|&phase| {
-        target -= weight(phase);
-        target < 0.0
-    });
-    chosen.map_or(slowest, |(_, &rate)| rate)
+    let phases = probabilities.iter().zip(rates);
+    let slowest =
+        phases.clone().filter(|(p, _)| **p > 0.0).fold(f64::INFINITY, |r, (_, &own)| own.min(r));
+    let weights = phases.map(|(p, rate)| p * ((slowest - rate).min(0.0) * age).exp());
+    rates[categorical::draw(weights, rng).0]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Distribution::*;
+    use crate::runtime::Key;
+
+    /// A clock that is drawn again at some age has the law of those that were left to reach it.
+    #[test]
+    fn remaining_lifetimes_are_those_of_the_survivors() {
+        let rng = &mut Key { seed: 1, stream: 0, index: 0 }.rng();
+        for law in [
+            Erlang { phases: 3.0, rate: 4.0 },
+            Gamma { shape: 0.4, scale: 2.0 },
+            Weibull { shape: 0.7, scale: 1.0 },
+            Rayleigh { scale: 1.0 },
+            LogNormal { mu: -0.5, sigma: 0.8 },
+            Normal { mu: 0.3, sigma: 1.0 },
+            Uniform { low: 0.5, high: 2.0 },
+            HyperExponential { probabilities: vec![0.9, 0.0, 0.1], rates: vec![2.0, 0.1, 0.5] },
+        ] {
+            let lives = std::iter::repeat_with(|| law.remaining(0.0, rng) - 1.0);
+            let survivors: f64 = lives.filter(|&left| left > 0.0).take(40_000).sum();
+            let redrawn: f64 = (0..40_000).map(|_| law.remaining(1.0, rng)).sum();
+            assert!((redrawn / survivors - 1.0).abs() < 0.035, "{law:?}");
+        }
+    }
 }

@@ -1,4 +1,4 @@
-//! The model as plain data. `python/raresim/_model.py` documents the meaning of each part.
+//! The model as plain data. `python/raresim/_model/data.py` documents the meaning of each part.
 
 pub mod distribution;
 pub mod expr;

@@ -4,7 +4,7 @@ use super::Network;
 use super::digraph::Digraph;
 use super::outage::Outage;
 use crate::Result;
-use crate::runtime::batch::{Batch, Sampler};
+use crate::runtime::{Batch, Sampler};
 
 /// A batch's `sums` count, by component, the samples in which its repair alone would mend all.
 pub struct Crude {

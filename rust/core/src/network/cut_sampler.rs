@@ -18,9 +18,7 @@ use super::outage::Outage;
 use super::tree::Tree;
 use crate::Result;
 use crate::numeric::categorical::Categorical;
-use crate::runtime::batch::Batch;
-use crate::runtime::cancel::CancelFlag;
-use crate::runtime::rng::{Key, uniform};
+use crate::runtime::{Batch, CancelFlag, Key, uniform};
 
 const LAWS: usize = 6;
 const POWERS: [f64; LAWS] = [1.0, 0.93, 0.84, 0.72, 0.57, 0.35];
@@ -44,7 +42,7 @@ struct Built {
     survival: f64,
 }
 
-pub struct Builder {
+pub struct CutSampler {
     leaves: Vec<(usize, Guide)>,
     leaf_laws: [Categorical; LAWS],
     shares: Categorical,
@@ -52,7 +50,7 @@ pub struct Builder {
     pub pilot_estimate: f64,
 }
 
-impl Builder {
+impl CutSampler {
     pub fn new(terrain: &Terrain, tree: &Tree, cancel: &CancelFlag) -> Result<Self> {
         let leaves = tree.leaves();
         let leaf_laws = laws(leaves.iter().map(|leaf| leaf.1));

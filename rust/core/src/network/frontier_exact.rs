@@ -13,7 +13,7 @@ use rustc_hash::FxHashMap;
 use super::frontier::{Action, Blocks, Frontier, Reach, Role, SLOTS, Verdict};
 use super::{Network, order};
 use crate::error::{Result, require};
-use crate::runtime::cancel::CancelFlag;
+use crate::runtime::CancelFlag;
 
 /// In place of a state's index, the two ends.
 const CONNECTED: u32 = u32::MAX;

@@ -13,7 +13,7 @@ use super::flow::{Flow, Side};
 use super::outage::Outage;
 use super::search::Search;
 use crate::Result;
-use crate::runtime::cancel::CancelFlag;
+use crate::runtime::CancelFlag;
 
 /// A look ahead ends where the best cut further on has this share of those already found.
 const NEGLIGIBLE: f64 = 1e-3;

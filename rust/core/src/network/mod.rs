@@ -1,6 +1,7 @@
 //! Static networks: the chance that terminals are cut apart when nodes and links fail.
 //!
-//! [`sweep`] is exact. [`Guided`], [`Plain`] and [`Crude`] sample, on the node-split [`digraph`].
+//! [`sweep`] is exact. [`ZvaCuts`], [`ZvaPublished`] and [`Crude`] sample, on the node-split
+//! [`digraph`].
 
 mod crude;
 mod cut_sampler;
@@ -22,8 +23,8 @@ use crate::error::{Result, require};
 pub use crude::Crude;
 pub use frontier_exact::{Sweep, SweepLimits, sweep};
 pub use tree::likeliest_cuts;
-pub use zva_cuts::Guided;
-pub use zva_published::Plain;
+pub use zva_cuts::ZvaCuts;
+pub use zva_published::ZvaPublished;
 
 /// A graph whose parts fail independently. It works while every terminal reaches the first one.
 ///

@@ -2,7 +2,7 @@
 
 use super::digraph::{Arc, Digraph};
 use super::search::Search;
-use crate::runtime::rng::{Rng, exponential};
+use crate::runtime::{Rng, exponential};
 
 /// Stands in for the infinite hazard of a sure failure; exp(-40) is lost beside 1.
 const SURE_HAZARD: f64 = 40.0;

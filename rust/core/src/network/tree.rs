@@ -11,7 +11,7 @@ use super::digraph::{Digraph, UNCUTTABLE, chance};
 use super::growth::{Branch, Cut, Growth, Guide, Terrain};
 use super::outage::Outage;
 use crate::Result;
-use crate::runtime::cancel::CancelFlag;
+use crate::runtime::CancelFlag;
 
 /// Arcs that the search for the likeliest cuts may look at, once it has found one.
 const LISTING_EFFORT: u64 = 20_000_000;

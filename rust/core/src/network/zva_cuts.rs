@@ -8,21 +8,19 @@
 //!
 //! The second factor is not small, so one crude draw of the other components measures it. The sum
 //! is what needs care. Its likeliest terms are listed ([`Tree`]) and added exactly. The rest is
-//! sampled by building a cut choice by choice ([`Builder`]), each in proportion to the likeliest
-//! cut that it leaves possible: the guide of [`super::Plain`], spent only on the choices that
-//! make the cut.
+//! sampled by building a cut choice by choice ([`CutSampler`]), each in proportion to the likeliest
+//! cut that it leaves possible: the guide of [`super::ZvaPublished`], spent only on the choices
+//! that make the cut.
 
 use super::Network;
-use super::cut_sampler::Builder;
+use super::cut_sampler::CutSampler;
 use super::digraph::Digraph;
 use super::growth::{Growth, Terrain};
 use super::outage::Outage;
 use super::tree::Tree;
 use crate::Result;
 use crate::numeric::categorical::Categorical;
-use crate::runtime::batch::{Batch, Sampler};
-use crate::runtime::cancel::CancelFlag;
-use crate::runtime::rng::uniform;
+use crate::runtime::{Batch, CancelFlag, Sampler, uniform};
 
 /// Arcs that listing the likeliest cuts looks at. It goes on towards the second figure while much
 /// is unlisted and few nodes are explored, for then each cut built would be costly too.
@@ -37,19 +35,19 @@ const CRITICAL_STRIDE: u64 = 8;
 
 /// A batch's `sums` estimate, by component, the chance that its repair alone would mend the
 /// network, times the number of samples.
-pub struct Guided {
+pub struct ZvaCuts {
     terrain: Terrain,
     tree: Tree,
     listed: Categorical,
     /// The sum of the listed cuts' probabilities, and of those that hold each component.
     listed_total: f64,
     listed_by_component: Vec<f64>,
-    builder: Builder,
+    builder: CutSampler,
     building: f64,
     factor: f64,
 }
 
-impl Guided {
+impl ZvaCuts {
     /// Each sample is recorded times `factor`; the `sums` are not.
     pub fn new(network: &Network, factor: f64, cancel: &CancelFlag) -> Result<Self> {
         let terrain = Terrain::new(Digraph::new(network)?);
@@ -60,7 +58,7 @@ impl Guided {
             cut.components.iter().for_each(|&c| listed_by_component[c] += cut.probability);
         }
         let listed = Categorical::new(tree.cuts.iter().map(|cut| cut.probability));
-        let builder = Builder::new(&terrain, &tree, cancel)?;
+        let builder = CutSampler::new(&terrain, &tree, cancel)?;
         let building = match tree.unlisted().max(builder.pilot_estimate) {
             0.0 => 0.0,
             unlisted => (BUILDING_BOOST * unlisted / listed_total).clamp(LEAST_BUILDING, 1.0),
@@ -96,7 +94,7 @@ fn list_cuts(terrain: &Terrain, cancel: &CancelFlag) -> Result<Tree> {
     })
 }
 
-impl Sampler for Guided {
+impl Sampler for ZvaCuts {
     fn run(&self, samples: u64, batch: &mut Batch) -> Result<()> {
         let graph = &self.terrain.graph;
         let (mut growth, mut outage) = (Growth::new(&self.terrain), Outage::new(graph));

@@ -11,13 +11,12 @@ use super::Network;
 use super::digraph::{Digraph, PERFECT, UNCUTTABLE, chance};
 use super::flow::{Flow, Side};
 use crate::Result;
-use crate::runtime::batch::{Batch, Sampler};
-use crate::runtime::rng::uniform;
+use crate::runtime::{Batch, Sampler, uniform};
 
 /// A batch remembers this many choices, so that samples share the flows of a common beginning.
 const MOST_CHOICES: usize = 1 << 18;
 
-pub struct Plain {
+pub struct ZvaPublished {
     graph: Digraph,
     /// The failure probability and the arcs of each component that can fail.
     components: Vec<(f64, Vec<usize>)>,
@@ -35,7 +34,7 @@ enum Next {
 /// The probability of drawing a component down and up, and what follows each.
 type Choice = [(f64, Next); 2];
 
-impl Plain {
+impl ZvaPublished {
     /// Each sample is recorded times `factor`.
     pub fn new(network: &Network, factor: f64) -> Result<Self> {
         let graph = Digraph::new(network)?;
@@ -73,7 +72,7 @@ impl Plain {
     }
 }
 
-impl Sampler for Plain {
+impl Sampler for ZvaPublished {
     fn run(&self, samples: u64, batch: &mut Batch) -> Result<()> {
         let mut flow = Flow::new(&self.graph);
         let original = self.graph.capacities();

@@ -5,7 +5,7 @@ use std::hint::select_unpredictable;
 use rand::RngCore;
 
 use crate::error::{Error, Result};
-use crate::runtime::rng::Rng;
+use crate::runtime::Rng;
 
 /// One of a row's equally likely columns, shared between two outcomes.
 #[derive(Clone, Copy, Debug)]

@@ -1,27 +1,61 @@
-//! A sparse matrix of rates, stored by rows.
+//! A sparse matrix in compressed rows: a chain's rates or, with entries of `()`, a directed graph.
+
+use std::collections::VecDeque;
+use std::ops::Range;
 
 use crate::error::Result;
-use crate::runtime::meter::Meter;
+use crate::runtime::CancelFlag;
+
+/// The distance of a row to which there is no path.
+pub const UNREACHABLE: u32 = u32::MAX;
 
 #[derive(Clone, Debug)]
-pub struct Matrix {
+pub struct Csr<T = f64> {
     starts: Vec<usize>,
     targets: Vec<u32>,
-    rates: Vec<f64>,
+    values: Vec<T>,
 }
 
-impl Default for Matrix {
+impl<T> Default for Csr<T> {
     fn default() -> Self {
-        Self { starts: vec![0], targets: vec![], rates: vec![] }
+        Self { starts: vec![0], targets: vec![], values: vec![] }
     }
 }
 
-impl Matrix {
+impl<T: Copy + Default> Csr<T> {
+    /// The transpose of the square matrix whose rows `row` gives.
+    pub fn transpose_of<I: Iterator<Item = (usize, T)>>(
+        rows: usize,
+        row: impl Fn(usize) -> I,
+        cancel: &CancelFlag,
+    ) -> Result<Self> {
+        let mut starts = vec![0; rows + 2];
+        (0..rows).flat_map(&row).for_each(|(target, _)| starts[target + 2] += 1);
+        (2..starts.len()).for_each(|i| starts[i] += starts[i - 1]);
+        let entries = starts[rows + 1];
+        let (mut targets, mut values) = (vec![0; entries], vec![T::default(); entries]);
+        for source in 0..rows {
+            cancel.check()?;
+            for (target, value) in row(source) {
+                let place = &mut starts[target + 1];
+                (targets[*place], values[*place]) = (source as u32, value);
+                *place += 1;
+            }
+        }
+        starts.pop();
+        Ok(Self { starts, targets, values })
+    }
+
     /// Adds to the row being written. A target may come more than once.
     #[inline]
-    pub fn push(&mut self, target: usize, rate: f64) {
+    pub fn push(&mut self, target: usize, value: T) {
         self.targets.push(target as u32);
-        self.rates.push(rate);
+        self.values.push(value);
+    }
+
+    pub fn push_row(&mut self, entries: impl Iterator<Item = (usize, T)>) {
+        entries.for_each(|(target, value)| self.push(target, value));
+        self.end_row();
     }
 
     #[inline]
@@ -42,32 +76,50 @@ impl Matrix {
         self.targets.len()
     }
 
-    /// The operations that a product with a vector counts for.
-    pub fn product_cost(&self) -> usize {
-        self.entries() + 3 * self.len() + 32
-    }
-
-    pub fn transposed(&self, meter: &mut Meter) -> Result<Self> {
-        let mut starts = vec![0; self.len() + 2];
-        self.targets.iter().for_each(|&target| starts[target as usize + 2] += 1);
-        (2..starts.len()).for_each(|i| starts[i] += starts[i - 1]);
-        let (mut targets, mut rates) = (vec![0; self.entries()], vec![0.0; self.entries()]);
-        for source in 0..self.len() {
-            meter.spend(4 + 8 * self.row(source).len())?;
-            for (target, rate) in self.row(source) {
-                let place = &mut starts[target + 1];
-                (targets[*place], rates[*place]) = (source as u32, rate);
-                *place += 1;
-            }
-        }
-        starts.pop();
-        Ok(Self { starts, targets, rates })
+    /// Where a row's entries are among all.
+    #[inline]
+    pub fn span(&self, state: usize) -> Range<usize> {
+        self.starts[state]..self.starts[state + 1]
     }
 
     #[inline]
-    pub fn row(&self, state: usize) -> impl ExactSizeIterator<Item = (usize, f64)> + Clone {
-        let row = self.starts[state]..self.starts[state + 1];
-        self.targets[row.clone()].iter().zip(&self.rates[row]).map(|(&t, &rate)| (t as usize, rate))
+    pub fn row(&self, state: usize) -> impl ExactSizeIterator<Item = (usize, T)> + Clone {
+        let span = self.span(state);
+        self.targets[span.clone()].iter().zip(&self.values[span]).map(|(&t, &v)| (t as usize, v))
+    }
+
+    pub fn targets(&self, state: usize) -> &[u32] {
+        &self.targets[self.span(state)]
+    }
+}
+
+/// For each node of a graph, the fewest steps along `successors` that lead to a target.
+pub fn distances<I: Iterator<Item = usize>>(
+    nodes: usize,
+    successors: impl Fn(usize) -> I,
+    is_target: impl Fn(usize) -> bool,
+    cancel: &CancelFlag,
+) -> Result<Vec<u32>> {
+    let predecessors = Csr::transpose_of(nodes, |i| successors(i).map(|j| (j, ())), cancel)?;
+    let mut distances = vec![UNREACHABLE; nodes];
+    let mut queue: VecDeque<usize> = (0..nodes).filter(|&node| is_target(node)).collect();
+    queue.iter().for_each(|&node| distances[node] = 0);
+    while let Some(node) = queue.pop_front() {
+        cancel.check()?;
+        for (source, ()) in predecessors.row(node) {
+            if distances[source] == UNREACHABLE {
+                distances[source] = distances[node] + 1;
+                queue.push_back(source);
+            }
+        }
+    }
+    Ok(distances)
+}
+
+impl Csr {
+    /// The operations that a product with a vector counts for.
+    pub fn product_cost(&self) -> usize {
+        self.entries() + 3 * self.len() + 32
     }
 
     pub fn row_sum(&self, state: usize) -> f64 {

@@ -46,3 +46,16 @@ impl Likelihood {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_ratio_may_leave_the_range_of_floats_and_come_back() {
+        let mut ratio = Likelihood::ONE;
+        (0..100).for_each(|_| ratio.times(1e-30));
+        ratio.times_exp(2999.0 * 10f64.ln());
+        assert!((ratio.weigh(2.0) - 0.2).abs() < 1e-10 && ratio.weigh(0.0) == 0.0);
+    }
+}

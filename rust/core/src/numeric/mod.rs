@@ -1,9 +1,15 @@
 //! Numbers, sparse matrices and discrete distributions.
 
-pub mod alias;
+mod alias;
 pub mod categorical;
-pub mod csr;
+mod csr;
 pub mod dense;
-pub mod likelihood;
-pub mod weight_tree;
-pub mod wide;
+mod likelihood;
+mod weight_tree;
+mod wide;
+
+pub use alias::{Aliases, Span};
+pub use csr::{Csr, UNREACHABLE, distances};
+pub use likelihood::Likelihood;
+pub use weight_tree::WeightTree;
+pub use wide::{Wide, power_of_two};

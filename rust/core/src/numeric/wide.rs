@@ -128,3 +128,16 @@ impl std::iter::Sum for Wide {
         terms.fold(Self::ZERO, Add::add)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn products_far_outside_a_float_keep_their_digits_and_order() {
+        let tiny = (0..100).fold(Wide::ONE, |product, _| product * Wide::from(1e-300));
+        assert!(Wide::ZERO < tiny && tiny < tiny + tiny && tiny.to_float() == 0.0);
+        assert_eq!((Wide::ONE + tiny, (tiny + tiny + tiny) / tiny), (Wide::ONE, Wide::from(3.0)));
+        assert!((Wide::exp(-30_000.0 * 10f64.ln()) / tiny).log10().abs() < 1e-9);
+    }
+}

@@ -4,12 +4,12 @@ use crate::chain::StateSet;
 use crate::error::Result;
 use crate::model::Variable;
 use crate::process::Process;
-use crate::runtime::batch::Batch;
+use crate::runtime::Batch;
 
 /// At most this many different states are counted on one path.
 const COUNTED_STATES: usize = 1 << 16;
 
-#[derive(Clone, Debug, serde::Serialize)]
+#[derive(Clone, Debug)]
 pub struct Visited {
     pub variables: Vec<i32>,
     pub visits: u64,

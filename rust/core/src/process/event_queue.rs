@@ -75,7 +75,7 @@ mod tests {
     use rand::Rng;
 
     use super::*;
-    use crate::runtime::rng::Key;
+    use crate::runtime::Key;
 
     #[test]
     fn the_first_clock_is_the_one_that_a_scan_finds() {

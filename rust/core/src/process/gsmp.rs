@@ -13,8 +13,7 @@ use crate::compile::{DISABLED, Signals, State, Stepper};
 use crate::error::{Error, Result};
 use crate::model::OnDisable;
 use crate::model::distribution::Distribution;
-use crate::runtime::cancel::CancelFlag;
-use crate::runtime::rng::{Rng, exponential};
+use crate::runtime::{Rng, exponential};
 
 /// This many events at one instant are taken for a loop that never ends.
 const INSTANT_LIMIT: u32 = 2_000_000;
@@ -301,7 +300,8 @@ impl Process for Gsmp {
         let Clocks { readings, queue, moment, .. } = &mut state.clocks;
         queue.change_all(|times| {
             for ((reading, timer), due) in readings.iter_mut().zip(&self.timers).zip(times) {
-                // A fixed delay hides nothing, and to work it out again could break a tie by rounding.
+                // A fixed delay hides nothing, and to work it out again could break a tie by
+                // rounding.
                 if reading.is_set && !matches!(timer.law, Distribution::Deterministic { .. }) {
                     reading.catch_up(moment.now);
                     reading.remaining = timer.law.remaining(reading.age, rng);
@@ -313,10 +313,5 @@ impl Process for Gsmp {
 
     fn read_variables(&self, state: &GsmpState, variables: &mut Vec<i32>) {
         variables.clone_from(&state.model.variables);
-    }
-
-    /// Clocks cannot be searched, so nothing is proved.
-    fn is_trapped(&self, _: &GsmpState, _: usize, _: &CancelFlag) -> Result<bool> {
-        Ok(false)
     }
 }

@@ -6,9 +6,9 @@ use super::Process;
 use crate::chain::{Chain, Search};
 use crate::compile::{Signals, State, Stepper};
 use crate::error::{Result, require};
-use crate::runtime::cancel::CancelFlag;
-use crate::runtime::rng::{Rng, exponential};
+use crate::runtime::{CancelFlag, Rng, exponential};
 
+#[derive(Clone)]
 pub struct Markov {
     pub stepper: Arc<Stepper>,
     start: State,
@@ -72,7 +72,12 @@ impl Process for Markov {
         variables.clone_from(&state.variables);
     }
 
-    fn is_trapped(&self, state: &State, effort: usize, cancel: &CancelFlag) -> Result<bool> {
+    fn is_in_closed_class(
+        &self,
+        state: &State,
+        effort: usize,
+        cancel: &CancelFlag,
+    ) -> Result<bool> {
         let search = Search { absorbing: true, max_states: effort, max_bytes: 32 << 20 };
         let chain = match Chain::search(&self.stepper.program, &state.variables, search, cancel) {
             Err(crate::Error::Limit(_)) => None,

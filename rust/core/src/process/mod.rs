@@ -7,8 +7,7 @@ mod tabulated;
 
 use crate::compile::Signals;
 use crate::error::Result;
-use crate::runtime::cancel::CancelFlag;
-use crate::runtime::rng::Rng;
+use crate::runtime::{CancelFlag, Rng};
 pub use gsmp::Gsmp;
 pub use markov::Markov;
 pub use tabulated::Table;
@@ -45,7 +44,9 @@ pub trait Process: Send + Sync {
     fn read_variables(&self, state: &Self::State, variables: &mut Vec<i32>);
 
     /// Whether a search of up to `effort` states proves that no goal or stop can be reached.
-    fn is_trapped(&self, state: &Self::State, effort: usize, cancel: &CancelFlag) -> Result<bool>;
+    fn is_in_closed_class(&self, _: &Self::State, _effort: usize, _: &CancelFlag) -> Result<bool> {
+        Ok(false)
+    }
 }
 
 pub enum AnyProcess {

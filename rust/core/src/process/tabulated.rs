@@ -3,12 +3,11 @@
 use std::sync::Arc;
 
 use super::Process;
-use crate::chain::{Chain, UNREACHABLE};
+use crate::chain::Chain;
 use crate::compile::Signals;
 use crate::error::{Result, require};
-use crate::numeric::alias::{Aliases, Span};
-use crate::runtime::cancel::CancelFlag;
-use crate::runtime::rng::{Rng, exponential};
+use crate::numeric::{Aliases, Span, UNREACHABLE};
+use crate::runtime::{CancelFlag, Rng, exponential};
 
 #[derive(Clone, Copy, Debug)]
 struct Row {
@@ -20,6 +19,7 @@ struct Row {
     importance: f64,
 }
 
+#[derive(Clone)]
 pub struct Table {
     pub chain: Arc<Chain>,
     rows: Vec<Row>,
@@ -31,9 +31,16 @@ pub struct Table {
 impl Table {
     /// With `stop_hopeless`, states that cannot reach a goal become stop states. `importance`
     /// replaces the chain's own, state by state.
-    pub fn new(chain: Arc<Chain>, stop_hopeless: bool, importance: Option<&[f64]>) -> Result<Self> {
+    pub fn new(
+        chain: Arc<Chain>,
+        stop_hopeless: bool,
+        importance: Option<&[f64]>,
+        cancel: &CancelFlag,
+    ) -> Result<Self> {
         require(importance.is_none_or(|i| i.len() == chain.len()), "one importance per state")?;
-        let distances = stop_hopeless.then(|| chain.distances(|state| chain.signals[state].goal));
+        let distances = stop_hopeless
+            .then(|| chain.distances(|state| chain.signals[state].goal, cancel))
+            .transpose()?;
         let (mut aliases, mut rows, mut shares) = (Aliases::default(), vec![], vec![]);
         for (state, signals) in chain.signals.iter().enumerate() {
             shares.clear();
@@ -109,10 +116,5 @@ impl Process for Table {
 
     fn read_variables(&self, state: &u32, variables: &mut Vec<i32>) {
         self.chain.states.read(*state, variables);
-    }
-
-    /// Where it matters the trapped states are stop states already.
-    fn is_trapped(&self, _: &u32, _: usize, _: &CancelFlag) -> Result<bool> {
-        Ok(false)
     }
 }

@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use rayon::prelude::*;
-use serde::Serialize;
 
 use super::batch::Batch;
 use super::cancel::CancelFlag;
@@ -13,8 +12,7 @@ use crate::error::{Error, Result};
 const CHUNKS: usize = 8;
 
 /// Why a pilot ended.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-#[serde(rename_all = "kebab-case")]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Ending {
     Done,
     /// No trial, or too few, got beyond the last level.
@@ -25,18 +23,35 @@ pub enum Ending {
     Endless,
 }
 
+pub struct Report<T> {
+    pub levels: Vec<T>,
+    pub events: u64,
+    pub ending: Ending,
+}
+
 pub struct Rounds<'a> {
     key: Key,
     budget: u64,
     cancel: &'a CancelFlag,
     pub spent: u64,
     /// Set when a round is cut short.
-    pub ending: Ending,
+    ending: Ending,
 }
 
 impl<'a> Rounds<'a> {
-    pub fn new(key: Key, budget: u64, cancel: &'a CancelFlag) -> Self {
-        Self { key, budget, cancel, spent: 0, ending: Ending::Done }
+    /// Runs a pilot, which lists what it finds level by level. Being cut short is one way to end.
+    pub fn report<T>(
+        (key, budget): (Key, u64),
+        cancel: &'a CancelFlag,
+        pilot: impl FnOnce(&mut Self, &mut Vec<T>) -> Result<Ending>,
+    ) -> Result<Report<T>> {
+        let (mut rounds, mut levels) =
+            (Self { key, budget, cancel, spent: 0, ending: Ending::Done }, vec![]);
+        let ending = match pilot(&mut rounds, &mut levels) {
+            Err(Error::CutShort) => rounds.ending,
+            other => other?,
+        };
+        Ok(Report { levels, events: rounds.spent, ending })
     }
 
     /// The result of `work` for each of several parts of the trials, in order.
@@ -67,13 +82,5 @@ impl<'a> Rounds<'a> {
     pub fn rng(&mut self) -> Rng {
         self.key.index += 1;
         Key { index: self.key.index - 1, ..self.key }.rng()
-    }
-
-    /// The way that a pilot ended, being cut short included.
-    pub fn ending_of(&self, outcome: Result<Ending>) -> Result<Ending> {
-        match outcome {
-            Err(Error::CutShort) => Ok(self.ending),
-            other => other,
-        }
     }
 }

@@ -1,18 +1,17 @@
 //! The sums that one batch hands back.
 
-use serde::Serialize;
-
 /// How many of the largest values are kept, to judge the tail by.
 const LARGEST: usize = 32;
 /// How far above `scale` a value may be before the sums are rescaled.
 const HEADROOM: f64 = 1e30;
 
-/// Each sample is a pair: a value `x`, usually zero, and a base `y`, such as a cycle's length.
+/// Each sample is a pair: a value `x`, usually zero, and a denominator `y`, such as a cycle's
+/// length.
 ///
 /// The powers of `x` are summed over the hits (`x != 0`) as `d = x / scale - shift`. The scale
 /// keeps the fourth power of 1e-99 from underflowing, and the shift keeps a variance near zero
 /// from cancelling.
-#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Tally {
     pub samples: u64,
     pub hits: u64,
@@ -21,15 +20,15 @@ pub struct Tally {
     pub exhausted: bool,
     /// The batch met a path that did not end, and stopped there.
     pub endless: bool,
-    scale: f64,
-    shift: f64,
-    powers: [f64; 4],
-    y: f64,
-    yy: f64,
+    pub scale: f64,
+    pub shift: f64,
+    pub powers: [f64; 4],
+    pub y: f64,
+    pub yy: f64,
     /// The sum of `y * x / scale`.
-    xy: f64,
+    pub xy: f64,
     /// In falling order.
-    largest: Vec<f64>,
+    pub largest: Vec<f64>,
     /// Further sums, whose meaning is the sampler's own. They add across batches.
     pub sums: Vec<f64>,
 }

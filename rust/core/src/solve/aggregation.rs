@@ -1,27 +1,28 @@
 //! Bounds on a long-run ratio in a large chain that is nearly decomposable.
 //!
 //! Sweeps cannot mix such a chain, but they soon find where it goes from anywhere until it meets an
-//! anchor, if each of its traps has one. The chain watched only at its anchors is then small enough
-//! to eliminate. Before they are divided, its two long-run rewards are sums of products of its
-//! rates and gains (the Markov chain tree theorem), so bounds on these are bounds on those.
+//! anchor, if each of its metastable sets has one. The chain watched only at its anchors is then
+//! small enough to eliminate. Before they are divided, its two long-run rewards are sums of
+//! products of its rates and gains (the Markov chain tree theorem), so bounds on these are bounds
+//! on those.
 
 use super::gauss_seidel::{Jumps, SAFE};
 use super::{Bounds, CEILING, flush, scale_for};
 use crate::error::Result;
-use crate::numeric::csr::Matrix;
-use crate::numeric::wide::Wide;
-use crate::runtime::meter::Meter;
+use crate::numeric::{Csr, Wide};
+use crate::runtime::Meter;
 
 const MOST_ANCHORS: usize = 128;
 const SWEEPS_PER_ROUND: usize = 8;
-/// There is a trap if this many sweeps leave more than a quarter of the mass that was there.
-const TRAP_SWEEPS: usize = 24;
+/// There is a metastable set if this many sweeps leave more than a quarter of the mass that was
+/// there.
+const METASTABLE_SWEEPS: usize = 24;
 /// A row holds the two gains, the chance of having met no anchor yet, and that of each anchor.
 const UNMET: usize = 2;
 const FIRST_ANCHOR: usize = 3;
 
 pub struct Anchors<'a> {
-    jumps: &'a Matrix,
+    jumps: &'a Csr,
     gains: Vec<[f64; 2]>,
     unit: Wide,
     anchors: Vec<usize>,
@@ -30,7 +31,7 @@ pub struct Anchors<'a> {
 }
 
 impl<'a> Anchors<'a> {
-    /// None if there are too many traps, or one so wide that no state of it is met soon.
+    /// None if there are too many metastable sets, or one so wide that no state of it is met soon.
     pub fn new((jumps, gains): &'a Jumps, meter: &mut Meter) -> Result<Option<Self>> {
         let room = (meter.max_bytes / 8 / jumps.len()).saturating_sub(FIRST_ANCHOR);
         let Some(is_anchor) = choose(jumps, MOST_ANCHORS.min(room), meter)? else {
@@ -125,18 +126,18 @@ fn tree_sums(mut rows: Vec<Vec<Wide>>) -> [Wide; 2] {
 
 /// Puts mass on every state and lets it flow. Whenever it stops draining into the anchors, the
 /// state that most of it passes through becomes one.
-fn choose(jumps: &Matrix, most: usize, meter: &mut Meter) -> Result<Option<Vec<bool>>> {
+fn choose(jumps: &Csr, most: usize, meter: &mut Meter) -> Result<Option<Vec<bool>>> {
     let count = jumps.len();
     let (mut is_anchor, mut anchors) = (vec![false; count], 0);
     let (mut mass, mut total) = (vec![1.0; count], count as f64);
     while total > 1e-3 {
         let mut visits = vec![0.0; count];
-        for sweep in 0..TRAP_SWEEPS {
+        for sweep in 0..METASTABLE_SWEEPS {
             for state in (0..count).rev() {
                 meter.cancel.check()?;
                 let moving = std::mem::take(&mut mass[state]);
                 if !is_anchor[state] && moving > 1e-30 {
-                    visits[state] += if 2 * sweep < TRAP_SWEEPS { 0.0 } else { moving };
+                    visits[state] += if 2 * sweep < METASTABLE_SWEEPS { 0.0 } else { moving };
                     jumps.row(state).for_each(|(target, chance)| mass[target] += moving * chance);
                 }
             }

@@ -1,8 +1,8 @@
 //! Bounds on an answer, and how long to go on tightening them.
 
 use crate::error::Result;
-use crate::numeric::wide::Wide;
-use crate::runtime::meter::Meter;
+use crate::numeric::Wide;
+use crate::runtime::Meter;
 
 /// Iterations go on until their bounds are this close, relatively.
 const TOLERANCE: f64 = 1e-9;

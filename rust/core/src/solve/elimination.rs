@@ -7,113 +7,166 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use rustc_hash::{FxHashMap, FxHashSet};
-
 use crate::error::{Error, Result};
-use crate::numeric::csr::Matrix;
-use crate::numeric::wide::Wide;
-use crate::runtime::meter::Meter;
+use crate::numeric::Csr;
+use crate::numeric::dense::Number;
+use crate::runtime::Meter;
 
-/// What it costs to touch an entry of a hashed row.
-const ENTRY_OPERATIONS: usize = 16;
+/// What it costs to touch an entry.
+const ENTRY_OPERATIONS: usize = 6;
 const ENTRY_BYTES: usize = 48;
+const LONGEST_ROW: usize = 2_000;
+const ABSENT: u32 = u32::MAX;
 
-/// A chain with two rewards, from which any state but 0 can be removed.
-pub struct Reduction {
-    pub rows: Vec<FxHashMap<u32, Wide>>,
-    pub gains: Vec<[Wide; 2]>,
+pub struct Elimination<T> {
+    /// The rates among the states that are left. A removed state keeps the row that it then had.
+    pub rows: Vec<Vec<(u32, T)>>,
     pub removed: Vec<bool>,
-    sources: Vec<FxHashSet<u32>>,
+    /// Those of the states that are left.
+    pub entries: usize,
+    /// The states that have, or had before their removal, a move to each.
+    sources: Vec<Vec<u32>>,
+    /// Each removable state once, by its fill when that was last looked at.
     queue: BinaryHeap<Reverse<(usize, u32)>>,
-    entries: usize,
+    /// Those that had too much fill, until a neighbour is removed.
+    deferred: Vec<bool>,
+    /// Scratch: where each target is in the row being changed.
+    places: Vec<u32>,
 }
 
-impl Reduction {
-    /// Whether the meter allows the memory to begin.
-    pub fn fits(moves: &Matrix, meter: &Meter) -> bool {
-        2 * ENTRY_BYTES * (moves.entries() + 2 * moves.len()) <= meter.max_bytes
-    }
+/// A removed state, and the multiple of its row that was added to each other row. Whatever the
+/// states earn must be handed on in the same multiples.
+pub type Pivot<T> = (usize, Vec<(usize, T)>);
 
-    pub fn new(moves: &Matrix, gains: Vec<[Wide; 2]>, meter: &mut Meter) -> Result<Self> {
-        let count = moves.len();
-        let mut this = Self {
-            rows: vec![FxHashMap::default(); count],
-            gains,
-            removed: vec![false; count],
-            sources: vec![FxHashSet::default(); count],
-            queue: BinaryHeap::new(),
-            entries: 0,
-        };
+/// Whether the meter allows the memory to begin.
+pub fn fits(moves: &Csr, meter: &Meter) -> bool {
+    2 * ENTRY_BYTES * (moves.entries() + 2 * moves.len()) <= meter.max_bytes
+}
+
+impl<T: Number> Elimination<T> {
+    /// `moves` gives the targets and rates of each state. A removable one must have a way out.
+    pub fn new<I: Iterator<Item = (usize, T)>>(
+        (count, removable): (usize, impl Iterator<Item = usize>),
+        moves: impl Fn(usize) -> I,
+        meter: &mut Meter,
+    ) -> Result<Self> {
+        let (rows, sources, places) =
+            (vec![vec![]; count], vec![vec![]; count], vec![ABSENT; count]);
+        let (removed, queue) = (vec![false; count], BinaryHeap::new());
+        let mut this =
+            Self { rows, deferred: removed.clone(), removed, entries: 0, sources, queue, places };
         for state in 0..count {
-            meter.spend(ENTRY_OPERATIONS * (4 + 2 * moves.row(state).len()))?;
-            moves.row(state).for_each(|(to, rate)| this.add(state as u32, to as u32, rate.into()));
+            this.add(state, moves(state));
+            meter.spend(ENTRY_OPERATIONS * (8 + 4 * this.rows[state].len()))?;
         }
-        this.queue = (1..count as u32).map(|state| Reverse((this.price(state), state))).collect();
+        this.queue = removable.map(|state| Reverse((this.fill(state), state as u32))).collect();
         Ok(this)
     }
 
-    fn add(&mut self, source: u32, target: u32, rate: Wide) {
-        if source != target {
-            *self.rows[source as usize].entry(target).or_insert_with(|| {
-                self.sources[target as usize].insert(source);
-                self.entries += 1;
-                Wide::ZERO
-            }) += rate;
+    /// Adds to a row, but for a move to its own state.
+    #[inline]
+    fn add(&mut self, source: usize, moves: impl Iterator<Item = (usize, T)>) {
+        let (row, places) = (&mut self.rows[source], &mut self.places);
+        row.iter().zip(0..).for_each(|(entry, place)| places[entry.0 as usize] = place);
+        for (target, rate) in moves.filter(|&(target, _)| target != source) {
+            if let Some(entry) = row.get_mut(places[target] as usize) {
+                entry.1 += rate;
+                continue;
+            }
+            places[target] = row.len() as u32;
+            row.push((target as u32, rate));
+            self.sources[target].push(source as u32);
+            self.entries += 1;
         }
+        row.iter().for_each(|entry| places[entry.0 as usize] = ABSENT);
     }
 
     /// The states that a state has a move to or from.
     pub fn neighbours(&self, state: usize) -> impl Iterator<Item = usize> {
-        let row = &self.rows[state];
-        let others = self.sources[state].iter().filter(|source| !row.contains_key(source));
-        row.keys().chain(others).map(|&other| other as usize)
+        let mut all = Vec::from_iter(self.rows[state].iter().map(|entry| entry.0));
+        all.extend(self.sources[state].iter().filter(|&&source| !self.removed[source as usize]));
+        all.sort_unstable();
+        all.dedup();
+        all.into_iter().map(|other| other as usize)
+    }
+
+    pub fn total(&self, state: usize) -> T {
+        self.rows[state].iter().fold(T::ZERO, |total, entry| total + entry.1)
     }
 
     /// Removing a state adds at most one move fewer than this (Markowitz, 1957).
-    fn price(&self, state: u32) -> usize {
-        let (row, sources) = (&self.rows[state as usize], &self.sources[state as usize]);
-        row.len().saturating_sub(1) * sources.len().saturating_sub(1)
+    fn fill(&self, state: usize) -> usize {
+        self.rows[state].len().saturating_sub(1) * self.sources[state].len().saturating_sub(1)
     }
 
-    /// Removes the cheapest state, if its price is at most that. Its row and gains stay, divided
-    /// by its total rate.
-    pub fn remove_one(&mut self, max_price: usize, meter: &mut Meter) -> Result<Option<u32>> {
-        while let Some(&Reverse((price, state))) = self.queue.peek() {
-            if price > max_price {
-                break;
-            }
-            self.queue.pop();
-            meter.spend(4 * ENTRY_OPERATIONS)?;
-            if !self.removed[state as usize] && price == self.price(state) {
-                self.remove(state, meter)?;
-                return Ok(Some(state));
+    /// Removes the state with the least fill, if that is at most `max_fill`.
+    pub fn remove_one(&mut self, max_fill: usize, meter: &mut Meter) -> Result<Option<Pivot<T>>> {
+        while let Some(Reverse((queued, number))) = self.queue.pop() {
+            let state = number as usize;
+            self.sources[state].retain(|&source| !self.removed[source as usize]);
+            meter.spend(ENTRY_OPERATIONS * (8 + self.sources[state].len()))?;
+            // To change a hub's row for each of its many neighbours would take quadratic time.
+            let is_hub = |&source: &u32| self.rows[source as usize].len() > LONGEST_ROW;
+            match self.fill(state) {
+                fill if fill > queued => self.queue.push(Reverse((fill, number))),
+                fill if fill > max_fill => {
+                    self.deferred[state] = self.sources[state].len() < LONGEST_ROW
+                }
+                _ if self.sources[state].iter().any(is_hub) => {}
+                _ => return self.remove(state, meter).map(Some),
             }
         }
         Ok(None)
     }
 
-    fn remove(&mut self, state: u32, meter: &mut Meter) -> Result<()> {
-        let index = state as usize;
-        let mut row = std::mem::take(&mut self.rows[index]);
-        let sources = std::mem::take(&mut self.sources[index]);
-        let total: Wide = row.values().copied().sum();
-        row.values_mut().for_each(|rate| *rate = *rate / total);
-        let gains = self.gains[index].map(|gain| gain / total);
-        for &source in &sources {
-            meter.spend(ENTRY_OPERATIONS * (2 + row.len()))?;
-            let rate = self.rows[source as usize].remove(&state).unwrap_or(Wide::ZERO);
-            row.iter().for_each(|(&target, &chance)| self.add(source, target, rate * chance));
-            (0..2).for_each(|k| self.gains[source as usize][k] += rate * gains[k]);
+    fn remove(&mut self, state: usize, meter: &mut Meter) -> Result<Pivot<T>> {
+        let (total, mut shares) = (self.total(state), vec![]);
+        let row = std::mem::take(&mut self.rows[state]);
+        for source in std::mem::take(&mut self.sources[state]).into_iter().map(|s| s as usize) {
+            let into = &mut self.rows[source];
+            meter.spend(ENTRY_OPERATIONS * (8 + into.len() + row.len()))?;
+            let Some(place) = into.iter().position(|entry| entry.0 as usize == state) else {
+                continue;
+            };
+            let share = into.swap_remove(place).1 / total;
+            self.add(source, row.iter().map(|&(target, rate)| (target as usize, share * rate)));
+            shares.push((source, share));
             if self.entries * ENTRY_BYTES > meter.max_bytes {
                 return Err(Error::CutShort);
             }
         }
-        row.keys().for_each(|&target| _ = self.sources[target as usize].remove(&state));
-        for &other in row.keys().chain(&sources).filter(|&&other| other != 0) {
-            self.queue.push(Reverse((self.price(other), other)));
+        for other in row.iter().map(|entry| entry.0 as usize).chain(shares.iter().map(|s| s.0)) {
+            if std::mem::take(&mut self.deferred[other]) {
+                self.queue.push(Reverse((0, other as u32)));
+            }
         }
-        self.entries -= sources.len();
-        (self.rows[index], self.gains[index], self.removed[index]) = (row, gains, true);
-        Ok(())
+        self.entries -= shares.len() + row.len();
+        (self.rows[state], self.removed[state]) = (row, true);
+        Ok((state, shares))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numeric::Wide;
+    use crate::runtime::CancelFlag;
+
+    /// The odds that a walk from 1 reaches `top` before 0, at odds of 1 to 1,000 for each step up.
+    fn odds_of_the_top<T: Number + From<f64>>(top: usize) -> T {
+        let cancel = CancelFlag::default();
+        let meter = &mut Meter::new(&cancel, 1e9, usize::MAX);
+        let steps = |i: usize| [(i + 1, T::from(1.0)), (i.wrapping_sub(1), T::from(1e3))];
+        let moves = |i| steps(i).into_iter().filter(move |_| 0 < i && i < top);
+        let mut chain = Elimination::new((top + 1, 2..top), moves, meter).unwrap();
+        while chain.remove_one(usize::MAX, meter).unwrap().is_some() {}
+        let rate = |to| chain.rows[1].iter().find(|entry| entry.0 as usize == to).unwrap().1;
+        rate(top) / rate(0)
+    }
+
+    #[test]
+    fn rare_ways_out_keep_their_digits() {
+        assert!((odds_of_the_top::<f64>(51) / 0.999e-150 - 1.0).abs() < 1e-12);
+        assert!((odds_of_the_top::<Wide>(501).log10() + 1500.0 - 0.999f64.log10()).abs() < 1e-10);
     }
 }

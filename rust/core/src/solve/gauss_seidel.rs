@@ -10,10 +10,9 @@ use std::collections::VecDeque;
 use super::problems::Ratio;
 use super::{Bounds, flush, scale_for};
 use crate::error::Result;
-use crate::numeric::csr::Matrix;
 use crate::numeric::dense::FLOOR;
-use crate::numeric::wide::Wide;
-use crate::runtime::meter::Meter;
+use crate::numeric::{Csr, Wide};
+use crate::runtime::Meter;
 
 const SWEEPS_PER_ROUND: usize = 8;
 /// States between looks at the meter.
@@ -22,7 +21,7 @@ const STRIDE: usize = 1 << 14;
 pub const SAFE: f64 = FLOOR * 1e30;
 
 pub struct Sweeps<'a> {
-    jumps: &'a Matrix,
+    jumps: &'a Csr,
     values: Vec<[f64; 2]>,
     unit: Wide,
 }
@@ -70,7 +69,7 @@ impl<'a> Sweeps<'a> {
 }
 
 /// The chances of each state's jumps, and its gains per visit.
-pub type Jumps = (Matrix, Vec<[Wide; 2]>);
+pub type Jumps = (Csr, Vec<[Wide; 2]>);
 
 /// The jumps, with the states renumbered for sweeping; none if one is too unlikely for a float.
 pub fn in_sweep_order(ratio: &Ratio, meter: &mut Meter) -> Result<Option<Jumps>> {
@@ -79,7 +78,7 @@ pub fn in_sweep_order(ratio: &Ratio, meter: &mut Meter) -> Result<Option<Jumps>>
     let order = upstream(moves, &totals, meter)?;
     let mut places = vec![0; order.len()];
     order.iter().enumerate().for_each(|(place, &state)| places[state as usize] = place);
-    let (mut jumps, mut gains) = (Matrix::default(), Vec::with_capacity(order.len()));
+    let (mut jumps, mut gains) = (Csr::default(), Vec::with_capacity(order.len()));
     for state in order.into_iter().map(|state| state as usize) {
         meter.spend(32 + 8 * moves.row(state).len())?;
         for (target, rate) in moves.row(state) {
@@ -96,10 +95,11 @@ pub fn in_sweep_order(ratio: &Ratio, meter: &mut Meter) -> Result<Option<Jumps>>
 
 /// An order in which most jumps lead to earlier states, so that one sweep follows many of them.
 /// From state 0, it keeps taking a state that is likeliest to jump to one already taken.
-fn upstream(moves: &Matrix, totals: &[f64], meter: &mut Meter) -> Result<Vec<u32>> {
+fn upstream(moves: &Csr, totals: &[f64], meter: &mut Meter) -> Result<Vec<u32>> {
     const GRADES: usize = 16;
     const TAKEN: f64 = -1.0;
-    let sources = moves.transposed(meter)?;
+    meter.spend(4 * moves.len() + 8 * moves.entries())?;
+    let sources = Csr::transpose_of(moves.len(), |state| moves.row(state), meter.cancel)?;
     let mut unseen: Vec<usize> = (0..moves.len()).map(|state| moves.row(state).len()).collect();
     let mut chances = vec![0.0; moves.len()];
     let mut queues = vec![VecDeque::new(); GRADES + 2];

@@ -16,13 +16,13 @@ mod unbounded;
 mod uniformisation;
 pub mod value_function;
 
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
 use crate::chain::Chain;
 use crate::error::Result;
 use crate::numeric::dense::FLOOR;
-use crate::numeric::wide::{Wide, power_of_two};
-use crate::runtime::meter::Meter;
+use crate::numeric::{Wide, power_of_two};
+use crate::runtime::Meter;
 pub use bounds::Bounds;
 
 /// Goals and rewards are those of the chain's signals.
@@ -37,8 +37,7 @@ pub enum Query {
     MeanTimeBetween,
 }
 
-#[derive(Clone, Copy, Debug, Eq, Ord, PartialEq, PartialOrd, Serialize)]
-#[serde(rename_all = "lowercase")]
+#[derive(Clone, Copy, Debug, Eq, Ord, PartialEq, PartialOrd)]
 pub enum Solver {
     Graph,
     Elimination,

@@ -1,17 +1,17 @@
 //! Eliminates all states but 0, a dense front at a time (Duff and Reid, 1983).
 //!
-//! The arithmetic is that of [`super::reduce`]. It is done in floats, and again in wide numbers if
-//! a product comes near underflow.
+//! The arithmetic is that of [`super::elimination`]. It is done in floats, and again in wide
+//! numbers if a product comes near underflow.
 
 use rayon::prelude::*;
 
 use super::CEILING;
-use super::elimination::Reduction;
+use super::elimination::Elimination;
 use super::nested_dissection::{Dissection, Front};
 use crate::error::{Error, Result};
+use crate::numeric::Wide;
 use crate::numeric::dense::{Number, PANEL, add_rows};
-use crate::numeric::wide::Wide;
-use crate::runtime::meter::Meter;
+use crate::runtime::Meter;
 
 /// Fewer rows than this are not worth another thread.
 const ROWS_PER_TASK: usize = 64;
@@ -20,16 +20,20 @@ const FRONTS_IN_MEMORY: f64 = 3.0;
 
 type Gains = [Wide; 2];
 
-pub struct Elimination {
+pub struct Multifrontal {
     dissection: Dissection,
     /// Source, target and rate, listed with the first front that has either as a pivot.
     moves: Vec<Vec<(u32, u32, Wide)>>,
     gains: Vec<Gains>,
 }
 
-impl Elimination {
+impl Multifrontal {
     /// None if the meter would not allow it.
-    pub fn plan(reduction: Reduction, meter: &mut Meter) -> Result<Option<Self>> {
+    pub fn plan(
+        reduction: Elimination<Wide>,
+        all_gains: &[Gains],
+        meter: &mut Meter,
+    ) -> Result<Option<Self>> {
         let kept: Vec<usize> =
             (0..reduction.rows.len()).filter(|&s| !reduction.removed[s]).collect();
         let mut numbers = vec![0; reduction.rows.len()];
@@ -47,14 +51,14 @@ impl Elimination {
             let row = &reduction.rows[state];
             meter.spend(32 * row.len())?;
             // A state's row and gains can be scaled together at will; its sum never grows.
-            let total: Wide = row.values().copied().sum();
+            let total: Wide = reduction.total(state);
             let scale = if total.is_zero() { Wide::ONE } else { Wide::from(CEILING) / total };
-            for (&target, &rate) in row {
+            for &(target, rate) in row {
                 let target = numbers[target as usize];
                 let home = dissection.homes[source as usize].min(dissection.homes[target as usize]);
                 moves[home as usize].push((source, target, rate * scale));
             }
-            gains.push(reduction.gains[state].map(|gain| gain * scale));
+            gains.push(all_gains[state].map(|gain| gain * scale));
         }
         let this = Self { dissection, moves, gains };
         Ok(this.fits::<f64>(meter).then_some(this))

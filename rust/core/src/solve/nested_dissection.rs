@@ -4,7 +4,7 @@
 //! same is done in each part. The cuts are levels of breadth-first searches.
 
 use crate::error::Result;
-use crate::runtime::meter::Meter;
+use crate::runtime::Meter;
 
 /// A part this small is not cut further.
 const LEAF: usize = 16;

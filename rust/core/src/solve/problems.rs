@@ -1,18 +1,17 @@
 //! The two problems to which every query comes down.
 
-use crate::numeric::csr::Matrix;
-use crate::numeric::wide::Wide;
+use crate::numeric::{Csr, Wide};
 
 /// An irreducible chain without self-loops, and two rewards per unit of time.
 pub struct Ratio {
-    pub moves: Matrix,
+    pub moves: Csr,
     pub gains: Vec<[Wide; 2]>,
 }
 
 /// A chain that takes a fixed or a Poisson number of steps, without the states that can earn
 /// nothing any more.
 pub struct Stepped {
-    pub chances: Matrix,
+    pub chances: Csr,
     /// Each state's chance of a step to one that was left out.
     pub exits: Vec<f64>,
     pub rewards: Vec<Wide>,

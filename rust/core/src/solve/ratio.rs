@@ -5,15 +5,15 @@
 
 use super::aggregation::Anchors;
 use super::bounds::Progress;
-use super::elimination::Reduction;
+use super::elimination::{self, Elimination};
 use super::gauss_seidel::{Jumps, Sweeps, in_sweep_order};
-use super::multifrontal::Elimination;
+use super::multifrontal::Multifrontal;
 use super::problems::Ratio;
 use super::{Solution, Solver};
 use crate::error::{Error, Result};
+use crate::numeric::Wide;
 use crate::numeric::dense::Number;
-use crate::numeric::wide::Wide;
-use crate::runtime::meter::Meter;
+use crate::runtime::Meter;
 
 /// A chain of up to this many states is eliminated without a try at iteration.
 const SMALL: usize = 256;
@@ -35,7 +35,7 @@ impl Ratio {
             return Ok(solution);
         }
         let elimination = self.plan(meter)?;
-        let cost = elimination.as_ref().map_or(meter.left(), Elimination::cost::<f64>);
+        let cost = elimination.as_ref().map_or(meter.left(), Multifrontal::cost::<f64>);
         if let Some(jumps) = &jumps
             && cost > 4.0 * ANCHOR_SWEEPS * sweep
         {
@@ -59,15 +59,22 @@ impl Ratio {
     }
 
     /// None if the meter would not allow elimination.
-    fn plan(&self, meter: &mut Meter) -> Result<Option<Elimination>> {
+    fn plan(&self, meter: &mut Meter) -> Result<Option<Multifrontal>> {
         let planning = PLANNING_SWEEPS * self.moves.product_cost() as f64;
-        if planning > 2.0 * meter.left() || !Reduction::fits(&self.moves, meter) {
+        if planning > 2.0 * meter.left() || !elimination::fits(&self.moves, meter) {
             return Ok(None);
         }
-        let mut reduction = Reduction::new(&self.moves, self.gains.clone(), meter)?;
+        let moves = |state| self.moves.row(state).map(|(to, rate)| (to, Wide::from(rate)));
+        let removable = (self.moves.len(), 1..self.moves.len());
+        let (mut left, mut gains) =
+            (Elimination::new(removable, moves, meter)?, self.gains.clone());
         // States whose removal adds no moves: whole lines and trees of them go this way.
-        while reduction.remove_one(1, meter)?.is_some() {}
-        match Elimination::plan(reduction, meter) {
+        while let Some((state, shares)) = left.remove_one(1, meter)? {
+            for (source, share) in shares {
+                gains[source] = [0, 1].map(|k| gains[source][k] + share * gains[state][k]);
+            }
+        }
+        match Multifrontal::plan(left, &gains, meter) {
             Err(Error::CutShort) => Ok(None),
             outcome => outcome,
         }
@@ -101,7 +108,7 @@ impl Race<'_> {
 
     fn against<T: Number>(
         &mut self,
-        elimination: &Elimination,
+        elimination: &Multifrontal,
         meter: &mut Meter,
     ) -> Result<Option<Solution>> {
         if elimination.fits::<T>(meter)

@@ -9,8 +9,8 @@ use super::Bounds;
 use super::problems::Stepped;
 use crate::error::Result;
 use crate::numeric::dense::{Number, PANEL, add_rows};
-use crate::numeric::wide::{Wide, power_of_two};
-use crate::runtime::meter::Meter;
+use crate::numeric::{Wide, power_of_two};
+use crate::runtime::Meter;
 
 /// The entry that stands for certainty. Entries under its inverse are dropped, so that products
 /// neither overflow nor underflow.

@@ -7,9 +7,8 @@ use super::uniformisation::Steps;
 use super::{Bounds, Solution, Solver, squaring};
 use crate::chain::Chain;
 use crate::error::{Error, Result};
-use crate::numeric::csr::Matrix;
-use crate::numeric::wide::Wide;
-use crate::runtime::meter::Meter;
+use crate::numeric::{Csr, Wide};
+use crate::runtime::Meter;
 
 /// The pace is this much above the fastest state's rate. The chance of staying put, the one
 /// difference that is ever taken, then loses at most five bits; and no period survives.
@@ -77,9 +76,9 @@ impl Stepped {
         if !(pace * time).is_normal() {
             return Err(out_of_range());
         }
-        let (mut chances, mut exits) = (Matrix::default(), vec![]);
+        let (mut chances, mut exits) = (Csr::default(), vec![]);
         for state in states() {
-            meter.spend(GRAPH_OPERATIONS * (1 + chain.row(state).len()))?;
+            meter.spend(GRAPH_OPERATIONS * (1 + chain.rates.span(state).len()))?;
             let mut exit = 0.0;
             for (target, rate) in moves(state) {
                 match rate / pace {
@@ -88,7 +87,7 @@ impl Stepped {
                     chance => exit += chance,
                 }
             }
-            if !chain.discrete || chain.row(state).is_empty() {
+            if !chain.discrete || chain.rates.span(state).is_empty() {
                 chances.push(numbers[state], 1.0 - total(state) / pace);
             }
             chances.end_row();

@@ -5,11 +5,10 @@
 
 use super::problems::Ratio;
 use super::{Bounds, Solution, Solver};
-use crate::chain::{Chain, UNREACHABLE};
+use crate::chain::Chain;
 use crate::error::{Error, Result};
-use crate::numeric::csr::Matrix;
-use crate::numeric::wide::Wide;
-use crate::runtime::meter::Meter;
+use crate::numeric::{Csr, UNREACHABLE, Wide};
+use crate::runtime::Meter;
 
 /// What a pass over the chain's graph costs for each state and move.
 pub const GRAPH_OPERATIONS: usize = 12;
@@ -20,8 +19,8 @@ pub fn can_reach(
     is_target: impl Fn(usize) -> bool,
     meter: &mut Meter,
 ) -> Result<Vec<bool>> {
-    meter.spend(GRAPH_OPERATIONS * (chain.len() + chain.targets.len()))?;
-    let distances = chain.watched_distances(is_target, meter.cancel)?;
+    meter.spend(GRAPH_OPERATIONS * (chain.len() + chain.rates.entries()))?;
+    let distances = chain.distances(is_target, meter.cancel)?;
     Ok(distances.into_iter().map(|distance| distance != UNREACHABLE).collect())
 }
 
@@ -54,8 +53,8 @@ pub fn long_run(
     reward: impl Fn(usize) -> f64,
     meter: &mut Meter,
 ) -> Result<Solution> {
-    meter.spend(2 * GRAPH_OPERATIONS * (chain.len() + chain.targets.len()))?;
-    let mut classes = chain.watched_recurrent_classes(meter.cancel)?;
+    meter.spend(2 * GRAPH_OPERATIONS * (chain.len() + chain.rates.entries()))?;
+    let mut classes = chain.recurrent_classes(meter.cancel)?;
     let (mut numbers, mut means) = (vec![0; chain.len()], vec![]);
     for class in &mut classes {
         class.sort_unstable();
@@ -92,9 +91,9 @@ fn class_mean(
     if states().all(|state| reward(state) == first) {
         return Ok(Solution::exactly(first.into(), Solver::Graph));
     }
-    let mut moves = Matrix::default();
+    let mut moves = Csr::default();
     for state in states() {
-        meter.spend(GRAPH_OPERATIONS * chain.row(state).len())?;
+        meter.spend(GRAPH_OPERATIONS * chain.rates.span(state).len())?;
         let others = chain.moves(state).filter(|&(target, _)| target != state);
         others.for_each(|(target, rate)| moves.push(numbers[target], rate));
         moves.end_row();
@@ -114,7 +113,7 @@ fn until_the_end(
     meter: &mut Meter,
 ) -> Result<Solution> {
     let (mut numbers, mut found) = (vec![0; chain.len()], vec![]);
-    let (mut moves, mut gains) = (Matrix::default(), vec![]);
+    let (mut moves, mut gains) = (Csr::default(), vec![]);
     let mut add_row = |row: &mut dyn Iterator<Item = (usize, f64)>, found: &mut Vec<usize>| {
         let mut won = Wide::ZERO;
         for (target, rate) in row {
@@ -134,7 +133,7 @@ fn until_the_end(
     let mut initial = chain.initial.iter().map(|&(state, chance)| (state as usize, chance));
     gains.push([add_row(&mut initial, &mut found), Wide::ONE]);
     while let Some(&state) = found.get(gains.len() - 1) {
-        meter.spend(GRAPH_OPERATIONS * (1 + chain.row(state).len()))?;
+        meter.spend(GRAPH_OPERATIONS * (1 + chain.rates.span(state).len()))?;
         let won = add_row(&mut chain.moves(state), &mut found);
         gains.push([won + reward(state).into(), Wide::ZERO]);
     }

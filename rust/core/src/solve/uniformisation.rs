@@ -10,9 +10,9 @@ use rayon::prelude::*;
 use super::problems::Stepped;
 use super::{Bounds, CEILING, flush, scale_for};
 use crate::error::Result;
+use crate::numeric::Wide;
 use crate::numeric::dense::FLOOR;
-use crate::numeric::wide::Wide;
-use crate::runtime::meter::Meter;
+use crate::runtime::Meter;
 
 const STEPS_PER_LOOK: usize = 32;
 const STATES_PER_TASK: usize = 4096;

@@ -3,60 +3,59 @@
 //! Gauss-Seidel sweeps come first. If they are slow, unknowns are eliminated, the cheapest first,
 //! and what that leaves is swept. Nothing is subtracted, so tiny values keep their digits. The
 //! elimination is kept, because a horizon needs the same system for many right-hand sides.
+//!
+//! The values only steer samplers, so sweeps stop when they change little, and prove no bound.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-
+use super::elimination::{Elimination, Pivot};
 use crate::error::Result;
-use crate::numeric::csr::Matrix;
-use crate::runtime::meter::Meter;
-
-pub type Row = Vec<(u32, f64)>;
+use crate::numeric::Csr;
+use crate::runtime::Meter;
 
 /// Elimination costs about this many sweeps, so it begins when they have been spent.
 const FIRST_SWEEPS: usize = 160;
 const LAST_SWEEPS: usize = 2000;
 /// Elimination may take this many operations for each entry of the system, and a few more.
-const ELIMINATION_EFFORT: usize = 400;
-const FREE_ELIMINATION: usize = 1 << 20;
+const ELIMINATION_EFFORT: f64 = 2400.0;
+const FREE_ELIMINATION: f64 = 8e6;
 /// Smaller values are not told apart.
 pub const LEAST_VALUE: f64 = 1e-290;
 /// Keeps the value of a state that is never left finite.
-const LEAST_TOTAL: f64 = 1e-150;
+const LEAST_LEAK: f64 = 1e-150;
 
+#[derive(Default)]
 pub struct System {
-    /// No row names its own unknown. An eliminated one names only those that outlived it.
-    pub rows: Vec<Row>,
+    /// Each row's rates over its total. An eliminated unknown names only those that outlived it.
+    pub chances: Csr,
     pub totals: Vec<f64>,
     leaks: Vec<f64>,
-    /// Each eliminated unknown, with the multiples of its row that were added to others.
-    pivots: Vec<(u32, Row)>,
-    /// The unknowns not eliminated.
-    core: Vec<u32>,
-    /// Their rows over their totals, side by side in memory.
-    chances: Matrix,
+    pivots: Vec<Pivot<f64>>,
+    /// The unknowns not eliminated, in the order of a sweep.
+    core: Vec<usize>,
     sweeps: usize,
     reduced: bool,
 }
 
 impl System {
-    /// Only `unknowns` are solved for. A row may name others, which are then taken as given.
-    pub fn new(unknowns: Vec<u32>, rows: Vec<Row>, leaks: Vec<f64>) -> Self {
-        let (totals, pivots, chances, sweeps, reduced) = Default::default();
-        let mut system =
-            Self { rows, totals, leaks, pivots, core: unknowns, chances, sweeps, reduced };
-        system.sum_rows();
+    /// Only `unknowns` are solved for. A row may name others, which are then taken as given, but
+    /// not its own.
+    pub fn new<I: Iterator<Item = (usize, f64)> + Clone>(
+        unknowns: Vec<usize>,
+        rates: impl Fn(usize) -> I,
+        leaks: Vec<f64>,
+    ) -> Self {
+        let leaks = leaks.into_iter().map(|leak| leak + LEAST_LEAK).collect();
+        let mut system = Self { leaks, core: unknowns, ..Self::default() };
+        system.set_rows(rates);
         system
     }
 
-    fn sum_rows(&mut self) {
-        let total = |(row, &leak)| total(row, leak);
-        self.totals = self.rows.iter().zip(&self.leaks).map(total).collect();
-        self.chances = Matrix::default();
-        for &i in &self.core {
-            let (row, total) = (&self.rows[i as usize], self.totals[i as usize]);
-            row.iter().for_each(|&(j, rate)| self.chances.push(j as usize, rate / total));
-            self.chances.end_row();
+    fn set_rows<I: Iterator<Item = (usize, f64)> + Clone>(&mut self, rates: impl Fn(usize) -> I) {
+        (self.chances, self.totals) = Default::default();
+        for (i, leak) in self.leaks.iter().enumerate() {
+            let row = rates(i);
+            let total = leak + row.clone().map(|(_, rate)| rate).sum::<f64>();
+            self.chances.push_row(row.map(|(j, rate)| (j, rate / total)));
+            self.totals.push(total);
         }
     }
 
@@ -81,10 +80,9 @@ impl System {
         self.reduce(meter)?;
         let b = self.hand_on(b);
         self.iterate(&b, x, LAST_SWEEPS, tolerance, meter)?;
-        for (pivot, shares) in self.pivots.iter().rev() {
-            let i = *pivot as usize;
-            x[i] = (b[i] + dot(&self.rows[i], x)) / self.totals[i];
-            meter.spend(8 + 2 * (shares.len() + self.rows[i].len()))?;
+        for &(i, ref shares) in self.pivots.iter().rev() {
+            x[i] = b[i] / self.totals[i] + dot(self.chances.row(i), x);
+            meter.spend(8 + 2 * (shares.len() + self.chances.row(i).len()))?;
         }
         Ok(())
     }
@@ -95,22 +93,17 @@ impl System {
         const SWEEPS: usize = 90;
         const TOLERANCE: f64 = 1e-2;
         let (mut inflow, mut times) = (start.to_vec(), vec![0.0; start.len()]);
-        for &(pivot, _) in &self.pivots {
-            let i = pivot as usize;
-            times[i] = inflow[i] / self.totals[i];
-            self.rows[i].iter().for_each(|&(j, rate)| inflow[j as usize] += times[i] * rate);
-        }
-        let mut settled = false;
+        let mut pass_on = |i: usize, times: &mut [f64]| {
+            let visits = std::mem::take(&mut inflow[i]);
+            self.chances.row(i).for_each(|(j, chance)| inflow[j] += visits * chance);
+            times[i] += visits / self.totals[i];
+            visits / self.totals[i] <= TOLERANCE * times[i]
+        };
+        self.pivots.iter().for_each(|&(i, _)| _ = pass_on(i, &mut times));
+        let (mut settled, cost) = (false, self.sweep_cost());
         for _ in 0..SWEEPS {
-            meter.spend(self.sweep_cost())?;
-            settled = true;
-            for (rank, &i) in self.core.iter().enumerate() {
-                let visits = std::mem::take(&mut inflow[i as usize]);
-                self.chances.row(rank).for_each(|(j, chance)| inflow[j] += visits * chance);
-                let more = visits / self.totals[i as usize];
-                times[i as usize] += more;
-                settled &= more <= TOLERANCE * times[i as usize];
-            }
+            meter.spend(cost)?;
+            settled = self.core.iter().fold(true, |all, &i| pass_on(i, &mut times) & all);
             if settled {
                 break;
             }
@@ -119,8 +112,8 @@ impl System {
             self.reduce(meter)?;
             return self.occupancy(start, meter);
         }
-        for (pivot, shares) in self.pivots.iter().rev() {
-            times[*pivot as usize] += dot(shares, &times);
+        for (i, shares) in self.pivots.iter().rev() {
+            times[*i] += dot(shares.iter().copied(), &times);
         }
         Ok(times)
     }
@@ -129,8 +122,7 @@ impl System {
     pub fn hand_on(&self, b: &[f64]) -> Vec<f64> {
         let mut b = b.to_vec();
         for (pivot, shares) in &self.pivots {
-            let own = b[*pivot as usize];
-            shares.iter().for_each(|&(i, share)| b[i as usize] += share * own);
+            shares.iter().for_each(|&(i, share)| b[i] += share * b[*pivot]);
         }
         b
     }
@@ -140,64 +132,41 @@ impl System {
         if std::mem::replace(&mut self.reduced, true) {
             return Ok(());
         }
-        let count = self.rows.len();
-        let (mut alive, mut sources) = (vec![false; count], vec![vec![]; count]);
-        let mut places = vec![usize::MAX; count];
-        for &i in &self.core {
-            alive[i as usize] = true;
-            let row = std::mem::take(&mut self.rows[i as usize]);
-            add(&mut self.rows[i as usize], i, &row, 1.0, &mut places, &mut sources);
-        }
-        let entries = self.chances.entries();
-        meter.spend(32 * entries)?;
-        let (mut live, mut effort) = (entries, 0);
-        let price = |i: u32, rows: &[Row], sources: &[Vec<u32>]| {
-            Reverse((rows[i as usize].len() * sources[i as usize].len(), i))
+        // A leak is a move to one more state.
+        let sink = self.leaks.len();
+        let moves = |i: usize| {
+            let chances = &self.chances;
+            let row = move |(&total, &leak)| {
+                chances.row(i).map(move |(j, p)| (j, p * total)).chain([(sink, leak)])
+            };
+            self.totals.get(i).zip(self.leaks.get(i)).into_iter().flat_map(row)
         };
-        let mut queue: BinaryHeap<_> =
-            self.core.iter().map(|&i| price(i, &self.rows, &sources)).collect();
-        while let Some(queued @ Reverse((_, pivot))) = queue.pop() {
-            let k = pivot as usize;
-            sources[k].retain(|&i| alive[i as usize]);
-            let now = price(pivot, &self.rows, &sources);
-            if now < queued {
-                queue.push(now);
-                continue;
-            }
-            let too_full = live > 2 * entries || effort > ELIMINATION_EFFORT * entries;
+        let mut left = Elimination::new((sink + 1, self.core.iter().copied()), moves, meter)?;
+        let (entries, start) = (left.entries, meter.spent());
+        while let Some(pivot) = left.remove_one(usize::MAX, meter)? {
+            self.pivots.push(pivot);
+            let effort = meter.spent() - start;
+            let too_full =
+                left.entries > 2 * entries || effort > ELIMINATION_EFFORT * entries as f64;
             if too_full && effort > FREE_ELIMINATION {
                 break;
             }
-            alive[k] = false;
-            let (row, mut shares) = (std::mem::take(&mut self.rows[k]), vec![]);
-            let (whole, before) = (total(&row, self.leaks[k]), effort);
-            for i in std::mem::take(&mut sources[k]) {
-                let into = &mut self.rows[i as usize];
-                let Some(place) = into.iter().position(|entry| entry.0 == pivot) else { continue };
-                live -= into.len();
-                let share = into.swap_remove(place).1 / whole;
-                add(into, i, &row, share, &mut places, &mut sources);
-                self.leaks[i as usize] += share * self.leaks[k];
-                shares.push((i, share));
-                live += into.len();
-                effort += into.len() + row.len();
-            }
-            meter.spend(400 + 6 * (effort - before))?;
-            live -= row.len();
-            self.rows[k] = row;
-            self.pivots.push((pivot, shares));
         }
-        self.core.retain(|&i| alive[i as usize]);
-        self.sum_rows();
+        self.core.retain(|&i| !left.removed[i]);
+        for (leak, row) in self.leaks.iter_mut().zip(&mut left.rows) {
+            *leak = row.extract_if(.., |entry| entry.0 as usize == sink).map(|entry| entry.1).sum();
+        }
+        self.set_rows(|i| left.rows[i].iter().map(|&(j, rate)| (j as usize, rate)));
         Ok(())
     }
 
     fn sweep_cost(&self) -> usize {
-        self.chances.entries() + 4 * self.core.len()
+        self.core.iter().map(|&i| 4 + self.chances.span(i).len()).sum()
     }
 
-    /// Sweeps to and fro, and says whether the change fell to the tolerance.
-    fn iterate(
+    /// Sweeps to and fro, the last unknown first, and says whether the change fell to the
+    /// tolerance. From zero, `x` only grows towards the solution.
+    pub fn iterate(
         &mut self,
         b: &[f64],
         x: &mut [f64],
@@ -205,21 +174,20 @@ impl System {
         tolerance: f64,
         meter: &mut Meter,
     ) -> Result<bool> {
-        let own =
-            Vec::from_iter(self.core.iter().map(|&i| b[i as usize] / self.totals[i as usize]));
+        let own = Vec::from_iter(self.core.iter().map(|&i| (i, b[i] / self.totals[i])));
+        let cost = self.sweep_cost();
         for count in 0..sweeps {
-            meter.spend(self.sweep_cost())?;
+            meter.spend(cost)?;
             self.sweeps += 1;
             let mut settled = true;
-            let update = |rank: usize| {
-                let later: f64 = self.chances.row(rank).map(|(j, chance)| chance * x[j]).sum();
-                let new = own[rank] + later;
-                let old = std::mem::replace(&mut x[self.core[rank] as usize], new);
+            let update = |&(i, own): &(usize, f64)| {
+                let new = own + dot(self.chances.row(i), x);
+                let old = std::mem::replace(&mut x[i], new);
                 settled &= (new - old).abs() <= tolerance * new + LEAST_VALUE;
             };
             match count % 2 {
-                0 => (0..own.len()).rev().for_each(update),
-                _ => (0..own.len()).for_each(update),
+                0 => own.iter().rev().for_each(update),
+                _ => own.iter().for_each(update),
             }
             if settled {
                 return Ok(true);
@@ -230,34 +198,6 @@ impl System {
 }
 
 #[inline]
-fn dot(row: &[(u32, f64)], x: &[f64]) -> f64 {
-    row.iter().map(|&(j, rate)| rate * x[j as usize]).sum()
-}
-
-fn total(row: &Row, leak: f64) -> f64 {
-    (leak + row.iter().map(|entry| entry.1).sum::<f64>()).max(LEAST_TOTAL)
-}
-
-/// Adds a multiple of `row` to the row of `owner`, without the entry for the owner itself.
-/// `places` is scratch, all `usize::MAX`.
-fn add(
-    into: &mut Row,
-    owner: u32,
-    row: &Row,
-    share: f64,
-    places: &mut [usize],
-    sources: &mut [Vec<u32>],
-) {
-    into.iter().enumerate().for_each(|(place, entry)| places[entry.0 as usize] = place);
-    for &(j, rate) in row.iter().filter(|entry| entry.0 != owner) {
-        match into.get_mut(places[j as usize]) {
-            Some(entry) => entry.1 += share * rate,
-            None => {
-                places[j as usize] = into.len();
-                into.push((j, share * rate));
-                sources[j as usize].push(owner);
-            }
-        }
-    }
-    into.iter().for_each(|entry| places[entry.0 as usize] = usize::MAX);
+fn dot(row: impl Iterator<Item = (usize, f64)>, x: &[f64]) -> f64 {
+    row.map(|(j, factor)| factor * x[j]).sum()
 }

@@ -1,61 +1,35 @@
 """Splits the states that count into parts, each of which can bring them about on its own.
 
-`rust/core/src/sampling/contexts.rs` says what a context is. Nothing here can bias an estimate: a
-poor split only makes the tuned rates coarser.
+`rust/core/src/methods/importance_sampling/contexts.rs` says what a context is. Nothing here can
+bias an estimate: a poor split only makes the tuned rates coarser.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
-from raresim._engine.plan import Json
 from raresim._methods.importance_sampling.failure_detection import parts_of
+from raresim._methods.importance_sampling.settings import Contexts
 from raresim._methods.importance_sampling.transitions import Transition
 from raresim._planning.compiled_query import CompiledQuery
 from raresim._planning.sample_spec import State
 
-LEVELS = 8
-STANDINGS = 3
 BEHIND = 0
 _SPREADING_ROUNDS = 4
-
-
-@dataclass(frozen=True)
-class Contexts:
-    parts: int
-    part_of: list[int]
-    """For each transition its part, or `parts` if it belongs to none."""
-    for_core: Json
-
-    @property
-    def count(self) -> int:
-        return LEVELS * STANDINGS if self.parts else 1
-
-
-def one_context(transitions: int) -> Contexts:
-    """For rates that do not depend on the state."""
-    part_of = [0] * transitions
-    core = {"parts": [], "rest": [], "part_of": part_of, "stirs": [False] * transitions}
-    return Contexts(0, part_of, core)
 
 
 def contexts_of(query: CompiledQuery, transitions: Sequence[Transition], home: State) -> Contexts:
     parts = parts_of(query, transitions)
     if not parts:
-        return one_context(len(transitions))
-    at_home = {name: (i, home[i]) for i, name in enumerate(query.model._variables)}
+        return Contexts.single(len(transitions))
+    at_home = {name: (i, home[i]) for i, name in enumerate(query.model.variables)}
     watched = {name for part in parts for name in part}
     is_single = len(parts) == 1
     rest = [name for name in at_home if name not in watched] if is_single else []
     part_of = [0] * len(transitions) if is_single else _owners(parts, transitions)
-    core = {
-        "parts": [[at_home[name] for name in part] for part in parts],
-        "rest": [at_home[name] for name in rest],
-        "part_of": part_of,
-        "stirs": [is_single or not watched.isdisjoint(t.writes) for t in transitions],
-    }
-    return Contexts(len(parts), part_of, core)
+    stirs = [is_single or not watched.isdisjoint(t.writes) for t in transitions]
+    homes = [[at_home[name] for name in part] for part in parts]
+    return Contexts(homes, [at_home[name] for name in rest], part_of, stirs)
 
 
 def _owners(parts: list[list[str]], transitions: Sequence[Transition]) -> list[int]:

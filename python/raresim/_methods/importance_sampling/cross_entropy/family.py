@@ -8,7 +8,7 @@ Smoothing: the old rate counts as a few paths of its own, so that a parameter mo
 paths that met it can justify, however small their share of the whole.
 
 A floor: every transition keeps a chance at each step, set so that the floors together disturb a
-useful path less than once. No way to fail is starved, even if no path has shown its worth.
+useful path less than once. No failure mode is starved, even if no path has shown its worth.
 """
 
 from __future__ import annotations
@@ -18,22 +18,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from raresim._methods.importance_sampling.base import ISSetup
-from raresim._methods.importance_sampling.cross_entropy.contexts import (
-    Contexts,
-    contexts_of,
-    one_context,
-)
+from raresim._methods.importance_sampling.cross_entropy.contexts import contexts_of
 from raresim._methods.importance_sampling.cross_entropy.stage_statistics import Cells
+from raresim._methods.importance_sampling.settings import Contexts
 from raresim._methods.importance_sampling.transition_names import Members
-
-_PRIOR_PATHS = 3.0
-_DISTURBANCES = 0.5
-"""How often a useful path would fire by the floors alone, if all cells were at their floor."""
-_LEAST_FACTOR = 0.1
-"""No rate falls below this share of the model's own, which bounds the ratio of one step."""
-_SHORT_PATH = 10.0
-"""On paths of more events than this that share falls in proportion, or it would derail them."""
-_LARGEST_FACTOR = 1e290
+from raresim._methods.importance_sampling.tuning import TUNING
 
 
 @dataclass
@@ -81,7 +70,7 @@ class Family:
                 for number, rate in members.items():
                     nominal[number] = rate
         immediate = any(setup.transitions[number].is_immediate for number in together)
-        return cls(one_context(len(nominal)), nominal, names, together, immediate)
+        return cls(Contexts.single(len(nominal)), nominal, names, together, immediate)
 
     def cells_of(self, transition: int) -> range:
         return range(transition * self.contexts.count, (transition + 1) * self.contexts.count)
@@ -90,21 +79,21 @@ class Family:
         """The factors after a stage that sampled with these, and found those sums."""
         count, result = self.contexts.count, list(factors)
         evidence = self._evidence(cells)
-        weight = max((sums["weight"] for _, sums in cells), default=0.0)
+        weight = max((sums.weight for _, sums in cells), default=0.0)
         steps = sum(found.steps for found in evidence.values())
-        least_chance = _DISTURBANCES * weight / max(steps, weight) if weight else 0.0
-        length = sum(sums["fired"] for _, sums in cells) / weight if weight else 0.0
-        least_factor = _LEAST_FACTOR * _SHORT_PATH / max(length, _SHORT_PATH)
+        least_chance = TUNING.disturbances * weight / max(steps, weight) if weight else 0.0
+        length = sum(sums.fired for _, sums in cells) / weight if weight else 0.0
+        least_factor = TUNING.least_factor * TUNING.short_path / max(length, TUNING.short_path)
         for first, found in evidence.items():
             old = factors[first] * self.nominal[first // count]
-            prior = found.mean_time * _PRIOR_PATHS / found.paths
+            prior = found.mean_time * TUNING.prior_paths / found.paths
             if found.time + prior == 0:
                 continue
             rate = (found.fired + prior * old) / (found.time + prior)
             floor = least_chance * found.steps / max(found.time, found.mean_time)
             rate = max(rate, floor, least_factor * found.least)
             for cell in [first] if self.groups is None else self.groups[first]:
-                result[cell] = min(rate / self.nominal[cell // count], _LARGEST_FACTOR)
+                result[cell] = min(rate / self.nominal[cell // count], TUNING.largest_factor)
         return result
 
     def rates(self, factors: Sequence[float], cells: Cells) -> dict[str, float]:
@@ -112,8 +101,8 @@ class Family:
         count = self.contexts.count
         sums, steps = defaultdict[int, float](float), defaultdict[int, float](float)
         for cell, found in cells:
-            sums[cell // count] += factors[cell] * found["steps"]
-            steps[cell // count] += found["steps"]
+            sums[cell // count] += factors[cell] * found.steps
+            steps[cell // count] += found.steps
         return {
             name: self.nominal[t] * (sums[t] / steps[t] if steps[t] else factors[t * count])
             for name, (t, *_) in self.names.items()
@@ -123,14 +112,14 @@ class Family:
         """The sums of each parameter, by its first cell."""
         evidence = defaultdict[int, _Evidence](_Evidence)
         for cell, sums in cells:
-            if sums["square"] == 0 or (self.groups is not None and cell not in self.groups):
+            if sums.square == 0 or (self.groups is not None and cell not in self.groups):
                 continue
             found = evidence[cell if self.groups is None else self.groups[cell][0]]
             nominal = self.nominal[cell // self.contexts.count]
-            found.fired += sums["fired"]
-            found.time += sums["exposure"] / nominal
-            found.mean_time += sums["pace"] / nominal
-            found.steps += sums["steps"]
-            found.paths = max(found.paths, sums["weight"] * (sums["weight"] / sums["square"]))
+            found.fired += sums.fired
+            found.time += sums.exposure / nominal
+            found.mean_time += sums.pace / nominal
+            found.steps += sums.steps
+            found.paths = max(found.paths, sums.weight * (sums.weight / sums.square))
             found.least = max(found.least, nominal)
         return {first: found for first, found in evidence.items() if found.mean_time > 0}

@@ -6,12 +6,10 @@ import math
 from collections import Counter
 
 from raresim._methods.importance_sampling.base import ISSetup
-from raresim._methods.importance_sampling.cross_entropy.contexts import BEHIND, STANDINGS
+from raresim._methods.importance_sampling.cross_entropy.contexts import BEHIND
 from raresim._methods.importance_sampling.cross_entropy.family import Family
-
-_FAILURES_PER_HORIZON = 3.0
-_BEHIND_SHARE = 0.3
-_LARGEST_FACTOR = 1e250
+from raresim._methods.importance_sampling.settings import STANDINGS
+from raresim._methods.importance_sampling.tuning import TUNING
 
 
 def easy_factors(setup: ISSetup, family: Family, push: float) -> list[float]:
@@ -26,15 +24,15 @@ def easy_factors(setup: ISSetup, family: Family, push: float) -> list[float]:
     shove = max(push, 1.0)
     if setup.spec.horizon and contexts.parts:
         # A long horizon has time for many tries, and the hit should be free to come late.
-        first = shove**3 * _FAILURES_PER_HORIZON / setup.spec.horizon
+        first = shove**3 * TUNING.failures_per_horizon / setup.spec.horizon
     in_part = Counter(contexts.part_of[number] for number in failures)
 
     def rate(part: int, context: int) -> float:
         """The part that is furthest gone gets as many failures as all the others together."""
         level, standing = divmod(context, STANDINGS)
-        is_one_of_many = contexts.parts > 1 and part < contexts.parts
+        is_one_of_many = 1 < len(contexts.parts) > part
         if is_one_of_many and standing == BEHIND:
-            return total * _BEHIND_SHARE / len(failures)
+            return total * TUNING.behind_share / len(failures)
         if level == 0:
             return min(total, first) / len(failures)
         return total / (in_part[part] if is_one_of_many else len(failures))
@@ -44,7 +42,7 @@ def easy_factors(setup: ISSetup, family: Family, push: float) -> list[float]:
         if number in failures:
             part, own = contexts.part_of[number], roles.rates[number]
             lifts = (rate(part, context) / own for context in range(contexts.count))
-            factors += [min(max(factor, shove), _LARGEST_FACTOR) for factor in lifts]
+            factors += [min(max(factor, shove), TUNING.largest_factor) for factor in lifts]
         elif number in repairs:
             factors += [1 / shove] * contexts.count
         elif number in departures:
@@ -57,6 +55,6 @@ def easy_factors(setup: ISSetup, family: Family, push: float) -> list[float]:
 def _failure_rate(setup: ISSetup) -> float:
     roles, horizon = setup.roles, setup.spec.horizon
     if horizon:
-        rate = max(roles.repair_rate or 0.0, _FAILURES_PER_HORIZON / horizon)
+        rate = max(roles.repair_rate or 0.0, TUNING.failures_per_horizon / horizon)
         return min(rate, 1.0) if setup.query.model.time == "discrete" else rate
     return roles.repair_rate or max(roles.rates, default=1.0)

@@ -10,7 +10,7 @@ path meets a rare event at first, the method starts on an easy problem, with fai
 repairs, and moves to the real one in stages.
 
 A. Rai, "Availability estimation by simulations for systems including logistics", thesis, Rennes,
-2018: Algorithm 3 and equation 4.36. `tilting/` has what the thesis leaves open: which transitions
+2018: Algorithm 3 and equation 4.36. This package has what the thesis leaves open: which transitions
 are rare, how to group them, how many stages and paths to take, and how to starve no failure mode.
 """
 
@@ -18,28 +18,27 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from raresim._engine.context import RunContext
 from raresim._engine.plan import Plan
 from raresim._errors import InputError, did_you_mean
 from raresim._methods.importance_sampling.base import ImportanceSamplingMethod, ISSetup
 from raresim._methods.importance_sampling.cross_entropy.family import Family
-from raresim._methods.importance_sampling.cross_entropy.stages import Tuning
+from raresim._methods.importance_sampling.cross_entropy.stages import Stages
+from raresim._methods.importance_sampling.settings import ISSettings, Rates, Weighing
 from raresim._methods.importance_sampling.transition_names import (
     checked_amounts,
     checked_names,
     resolve,
 )
+from raresim._methods.importance_sampling.tuning import TUNING
 from raresim._planning.compiled_query import CompiledQuery
 from raresim._planning.sample_spec import SampleSpec
-from raresim._results.estimate import Estimate
+from raresim._results.estimate import Estimate, basis_of
 from raresim._util import validate
 
 _GROUPINGS = ("auto", "failures", "each-failure", "all")
-_NOTABLE_SHARE = 0.02
-_SIGHTINGS = 100
-"""Times the size of a notable share: the samples in which it is expected twice."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,29 +84,29 @@ class CrossEntropy(ImportanceSamplingMethod):
     def _tune(self, query: CompiledQuery, spec: SampleSpec, run: RunContext) -> Plan:
         setup, untuned = ISSetup(query, spec, run), run.pilot_events
         family, until_hit = self._family(setup), setup.until_hit(self.until_hit)
-        tuning = Tuning(setup, family, until_hit, self.samples_per_stage)
+        stages = Stages(setup, family, until_hit, self.samples_per_stage)
         seeded = self.start is not None
         if seeded:
-            tuning.factors = self._start_factors(setup, family)
-            tuning.history = [family.rates(tuning.factors, [])]
+            stages.factors = self._start_factors(setup, family)
+            stages.history = [family.rates(stages.factors, [])]
         if self.stages is None:
-            tuning.run_adaptive(seeded=seeded)
+            stages.run_adaptive(seeded=seeded)
         else:
-            tuning.run_fixed(self.stages, seeded=seeded)
+            stages.run_fixed(self.stages, seeded=seeded)
 
-        rule = {"rates": {"contexts": family.contexts.for_core, "factors": tuning.factors}}
-        stream = setup.stream(self.name, rule, immediate=family.immediate, until_hit=until_hit)
-        # A later run may start from these factors on a model whose own rates differ.
         nominal = dict(zip((t.name for t in setup.transitions), family.nominal, strict=True))
-        stream = replace(stream, settings=stream.settings | {"nominal": nominal})
-        details = {"rates": tuning.history[-1], "rate_history": tuning.history}
+        rule, weighing = Rates(family.contexts, stages.factors), Weighing(until_hit)
+        stream = setup.stream(
+            self.name, rule, weighing, immediate=family.immediate, nominal=nominal
+        )
+        details = {"rates": stages.history[-1], "rate_history": stages.history}
         # The interval must allow for, and the run wait for, what only the explorer has seen.
-        forecast = tuning.forecast
+        forecast = stages.forecast
         return Plan(
             self.name,
             (stream,),
             unseen=forecast.second_moment() * math.exp(forecast.log_mean),
-            min_samples=math.ceil(_SIGHTINGS * forecast.size_above(_NOTABLE_SHARE)),
+            min_samples=math.ceil(TUNING.sightings * forecast.size_above(TUNING.notable_share)),
             # Tuned weights are skewed, so a short run is often too low, and too sure of it.
             min_events=run.pilot_events - untuned,
             details=details,
@@ -148,17 +147,15 @@ class CrossEntropy(ImportanceSamplingMethod):
 
 def _factors_of(result: Estimate, setup: ISSetup, family: Family) -> list[float] | None:
     """An earlier result's rates, context by context, if its model has the same shape."""
-    strands = () if result._sampling is None else result._sampling.plan.strands
-    if family.groups is not None or not strands or "nominal" not in strands[0].settings:
+    state = basis_of(result).state
+    if family.groups is not None or state is None or state.plan.method != CrossEntropy.name:
         return None
-    nominal, rule = strands[0].settings["nominal"], strands[0].settings["core"]["rule"]["rates"]
-    count = family.contexts.count
-    if list(nominal) != [t.name for t in setup.transitions]:
-        return None
-    if len(rule["factors"]) != count * len(nominal):
+    settings, count = state.plan.streams[0].read(ISSettings), family.contexts.count
+    nominal, factors = settings.nominal or {}, settings.core.rule["rates"].factors
+    if list(nominal) != [t.name for t in setup.transitions] or len(factors) != count * len(nominal):
         return None
     scales = [old / new for old, new in zip(nominal.values(), family.nominal, strict=True)]
-    return [factor * scales[cell // count] for cell, factor in enumerate(rule["factors"])]
+    return [factor * scales[cell // count] for cell, factor in enumerate(factors)]
 
 
 def _checked_groups(groups: object) -> str | tuple[tuple[str, ...], ...]:

@@ -14,7 +14,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 
-from raresim._analysis.distance import as_threshold, value_in
+from raresim._analysis.target import Join, TreeFold, as_threshold, is_connective, value_in
 from raresim._engine.context import RunContext
 from raresim._errors import InputError
 from raresim._methods.splitting.importance.projection import Projector
@@ -23,8 +23,7 @@ from raresim._model.expressions import Expr
 from raresim._planning.compiled_query import CompiledQuery
 from raresim._util import validate
 
-_Join = Callable[[list[Expr]], Expr]
-_ACROSS_MODULES: dict[str, _Join] = {
+_ACROSS_MODULES: dict[str, Join] = {
     "sum": ex.total,
     "product": lambda factors: ex.apply("mul", *factors),
     "max": lambda values: ex.maximum(*values),
@@ -73,10 +72,10 @@ class Compositional:
         from raresim._readers.properties.parser import parse_expression
 
         scope = copy.copy(query.model)
-        modules = {v.module for v in scope._variables.values() if v.module}
+        modules = {v.module for v in scope.variables.values() if v.module}
         idle = dict.fromkeys(modules, self._processed(ex.lift(0)))
-        scope._definitions = scope._definitions | idle | functions
-        scope._variables = {n: v for n, v in scope._variables.items() if n not in functions}
+        scope.definitions = scope.definitions | idle | functions
+        scope.variables = {n: v for n, v in scope.variables.items() if n not in functions}
         return parse_expression(self.compose, scope)
 
     def _processed(self, local: Expr) -> Expr:
@@ -86,46 +85,36 @@ class Compositional:
 
 def _power(base: float, distance: Expr) -> Expr:
     """The base to the power of minus the distance; worked out in advance if that is a table."""
-    if distance._op == "pick":
-        index, *items = distance._args
+    if ex.op(distance) == "pick":
+        index, *items = ex.operands(distance)
         return ex.apply("pick", index, *(base ** (0 - item) for item in items))
     return base ** (0 - distance)
 
 
 class _Parts:
-    """The parts of a question's target that are not split further, and their distances."""
+    """The parts of a query's target that are not split further, and their distances."""
 
     def __init__(self, query: CompiledQuery, run: RunContext) -> None:
-        self._projector = Projector(query.model, run)
+        self._projector = Projector(query, run)
         self._initial = query.values_of(query.initial)
-        self._target = _opened(query.target)
+        self._target = ex.any_of(query.failure_modes)
         self._modules: dict[int, str | None] = {}
         """For each node, the one module that it reads: "" for none, and None for several."""
         for node in ex.postorder([self._target]):
-            if node._op == "var":
-                read: set[str | None] = {self._projector.module_of(node._value)}
+            if ex.op(node) == "var":
+                read: set[str | None] = {self._projector.module_of(ex.leaf(node))}
             else:
-                read = {self._modules[id(arg)] for arg in node._args} - {""}
+                read = {self._modules[id(arg)] for arg in ex.operands(node)} - {""}
             self._modules[id(node)] = None if len(read) > 1 else next(iter(read), "")
         self._local: dict[str, list[Expr]] = defaultdict(list)
         self._searched: dict[str, Expr | None] = {}
 
-    def along_goal(self, of_part: Callable[[Expr], Expr], any_of: _Join, all_of: _Join) -> Expr:
-        values: dict[tuple[int, bool], Expr] = {}
-        pending = [(self._target, True, False)]
-        while pending:
-            node, wanted, is_split = pending.pop()
-            if (id(node), wanted) in values:
-                continue
-            below = [(arg, wanted != (node._op == "not")) for arg in dict.fromkeys(node._args)]
-            if is_split:
-                join = all_of if (node._op == "and") == wanted else any_of
-                values[id(node), wanted] = join([values[id(arg), w] for arg, w in below])
-            elif (distance := self._distance(node, wanted)) is not None:
-                values[id(node), wanted] = of_part(distance)
-            else:
-                pending += [(node, wanted, True), *((arg, w, False) for arg, w in below)]
-        return values[id(self._target), True]
+    def along_goal(self, of_part: Callable[[Expr], Expr], any_of: Join, all_of: Join) -> Expr:
+        def measure(node: Expr, wanted: bool) -> Expr | None:
+            distance = self._distance(node, wanted)
+            return None if distance is None else of_part(distance)
+
+        return TreeFold(measure, any_of, all_of)(self._target)
 
     def by_module(self) -> dict[str, Expr]:
         """How much nearer than at the start each module is to the nearest of its parts."""
@@ -144,31 +133,12 @@ class _Parts:
         """The distance to a part, or none if the node must be split."""
         module, condition = self._modules[id(node)], node if wanted else ~node
         distance = self._search(condition) if module else None
-        if distance is None and node._op not in ("and", "or", "not"):
+        if distance is None and not is_connective(node):
             threshold = as_threshold(node, wanted, self._initial)
-            if threshold is None:
-                distance = ex.as_number(~condition)
-            else:
-                reached = ex.total(factor * term for factor, term in threshold.terms)
-                distance = ex.maximum(0, threshold.level - reached)
+            distance = (
+                ex.as_number(~condition) if threshold is None else ex.maximum(0, threshold.gap)
+            )
         if distance is not None:
             for name in dict.fromkeys(map(self._projector.module_of, ex.variables_in(node))):
                 self._local[name].append(distance)
         return distance
-
-
-def _opened(target: Expr) -> Expr:
-    """A reward of terms `condition ? value : 0` is earned where one of the conditions holds."""
-    is_nonzero = target._op == "not" and target._args[0]._op == "eq"
-    if not is_nonzero or ex.constant_of(target._args[0]._args[1]) != 0:
-        return target
-    guards, pending = [], [target._args[0]._args[0]]
-    while pending:
-        node = pending.pop()
-        if node._op in ("add", "real"):
-            pending += node._args
-        elif node._op == "ite" and ex.constant_of(node._args[2]) == 0:
-            guards.append(node._args[0])
-        elif ex.constant_of(node) != 0:
-            return target
-    return ex.any_of(guards)

@@ -7,32 +7,27 @@ the variables that can influence the condition are kept.
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from itertools import islice, product
 
-from raresim import _core
+from raresim._engine import costs
 from raresim._engine.context import RunContext
 from raresim._errors import InputError
+from raresim._methods.splitting.tuning import TUNING
 from raresim._model import expressions as ex
-from raresim._model.encoding import Encoding
+from raresim._model.data import Branch, Event, ModelData, Variable
 from raresim._model.expressions import Expr
-from raresim._model.model import Branch, Event, Model, Variable
-
-_MOST_STATES = 4096
-_MOST_OUTCOMES = 64
-_EVENTS_PER_SEARCH = 20_000
+from raresim._planning.compiled_query import CompiledQuery, interpreted
 
 
 class Projector:
-    def __init__(self, model: Model, run: RunContext) -> None:
-        self._variables, self._run = model._variables, run
-        self._writers: dict[str, list[Branch]] = defaultdict(list)
-        for event in model._events:
-            for branch in (branch for choices in event.participants for branch in choices):
-                for name, _ in branch.updates:
-                    self._writers[name].append(branch)
+    def __init__(self, query: CompiledQuery, run: RunContext) -> None:
+        self._variables, self._dependencies, self._run = (
+            query.model.variables,
+            query.dependencies,
+            run,
+        )
 
     def module_of(self, name: str) -> str:
         """A variable that belongs to no module is one by itself."""
@@ -60,30 +55,31 @@ class Projector:
 
     def _influences(self, condition: Expr) -> list[Variable] | None:
         names = ex.variables_in(condition)
-        module = self.module_of(names[0])
-        for name in names:  # the list grows as it is read
-            if math.prod(self._variables[n].size for n in names) > _MOST_STATES:
+        module, variables = self.module_of(names[0]), []
+        for name in self._dependencies.cone(names, lambda name: self.module_of(name) == module):
+            variables.append(self._variables[name])
+            if math.prod(v.size for v in variables) > TUNING.module_states:
                 return None
-            for branch in self._writers[name]:
-                read = ex.variables_in(branch.guard, branch.weight, dict(branch.updates)[name])
-                names += [n for n in read if n not in names and self.module_of(n) == module]
-        return [self._variables[name] for name in names]
+        return variables
 
     def _search(self, variables: Sequence[Variable], goal: Expr) -> dict[tuple[int, ...], int]:
-        local = Model()
+        local = ModelData()
         for variable in variables:
-            local._add_variable(variable)
-        for branch in dict.fromkeys(b for v in variables for b in self._writers[v.name]):
-            local._add_event(Event("move", (tuple(_local_branches(branch, local._variables)),)))
-        encoding, workers = Encoding(local), self._run.workers
+            local.add_variable(variable)
+        for branch in dict.fromkeys(
+            w.branch for v in variables for w in self._dependencies.writers[v.name]
+        ):
+            local.add_event(Event("move", (tuple(_local_branches(branch, local.variables)),)))
         # As a reward, so that the search goes on beyond it.
-        never, reward = ex.lift(False), ex.as_real(goal)
-        watched = {"goal": never, "stop": never, "reward": reward, "importance": reward}
-        model = _core.Model(workers, encoding.description())
-        program = _core.Program(workers, model, encoding.observers(watched), native=False)
-        chain = program.search(workers, [v.init for v in variables], False, _MOST_STATES, 2**26)
-        self._run.pilot_events += _EVENTS_PER_SEARCH
-        return {} if chain is None else {tuple(state): d for state, d in chain.distances()}
+        program, workers = (
+            interpreted(local, ex.lift(False), ex.as_real(goal), self._run),
+            self._run.workers,
+        )
+        chain = program.search(
+            workers, [v.init for v in variables], False, TUNING.module_states, 2**26
+        )
+        self._run.pilot_events += costs.MODULE_SEARCH
+        return {} if chain is None else {tuple(state): d for state, d in chain.distances(workers)}
 
 
 def _as_line(variable: Variable, distances: dict[tuple[int, ...], int]) -> Expr | None:
@@ -102,7 +98,7 @@ def _local_branches(branch: Branch, variables: dict[str, Variable]) -> Iterable[
     guard = _possibly(branch.guard & (branch.weight > 0), variables)
     updates = [(name, value) for name, value in branch.updates if name in variables]
     options = [_outcomes(value, variables[name], variables) for name, value in updates]
-    for values in islice(product(*options), _MOST_OUTCOMES):
+    for values in islice(product(*options), TUNING.module_outcomes):
         outcome = tuple((name, value) for (name, _), value in zip(updates, values, strict=True))
         in_range = (
             (variables[name].low <= value) & (value <= variables[name].high)
@@ -125,10 +121,10 @@ def _possibly(condition: Expr, names: Collection[str]) -> Expr:
     unknown = False, ex.lift(True), ex.lift(True)
 
     def bounds(node: Expr, args: list[Bounds]) -> Bounds:
-        if node._value in names if node._op == "var" else all(arg[0] for arg in args):
+        if ex.leaf(node) in names if ex.op(node) == "var" else all(arg[0] for arg in args):
             return True, node, ~node if node.type == "bool" else node
         may_hold, may_fail = [arg[1] for arg in args], [arg[2] for arg in args]
-        match node._op:
+        match ex.op(node):
             case "not":
                 return False, may_fail[0], may_hold[0]
             case "and":
@@ -144,12 +140,12 @@ def _outcomes(value: Expr, target: Variable, names: Collection[str]) -> list[Exp
     """Local expressions for what the new value might be."""
     outcomes: list[Expr] = []
     pending = [value]
-    while pending and len(outcomes) < _MOST_OUTCOMES:
+    while pending and len(outcomes) < TUNING.module_outcomes:
         node = pending.pop()
         if _is_local(node, names):
             outcomes.append(node)
-        elif node._op == "ite":
-            pending += node._args[1:]
+        elif ex.op(node) == "ite":
+            pending += ex.operands(node)[1:]
         elif target.is_bool:
             outcomes += [ex.lift(False), ex.lift(True)]
         else:

@@ -1,4 +1,4 @@
-//! Crude sampling of a tabled chain, as two unbroken paths.
+//! Crude sampling of a tabulated chain, as two unbroken paths.
 //!
 //! Where a sample ends cannot be predicted, and a mispredicted branch costs more than an event.
 //! So a state that ends one sample is given the moves of the start, and begins the next. Each
@@ -7,10 +7,10 @@
 use std::hint::select_unpredictable;
 
 use crate::error::Result;
-use crate::numeric::alias::Span;
-use crate::path::spec::{ENDLESS, Estimand, SampleSpec};
+use crate::numeric::Span;
+use crate::path::{ENDLESS, Estimand, SampleSpec};
 use crate::process::{Process, Table};
-use crate::runtime::batch::Batch;
+use crate::runtime::Batch;
 
 /// The events taken between two visits to the tally.
 const STRETCH: usize = 256;
@@ -21,16 +21,16 @@ struct Leg {
     ends: bool,
     is_goal: bool,
     /// What is earned before the next move: for the next sample, if this state ends one.
-    gain: f64,
-    base: f64,
+    numerator: f64,
+    denominator: f64,
 }
 
 /// One of the paths: where it is, what its sample has earned, and how many it has still to take.
 #[derive(Clone, Copy)]
 struct Lane<'a> {
     leg: &'a Leg,
-    gain: f64,
-    base: f64,
+    numerator: f64,
+    denominator: f64,
     left: u64,
 }
 
@@ -50,8 +50,8 @@ impl Interleaved {
         }
         let leaving = |state| {
             let (moves, wait) = table.moves(state);
-            let stay = spec.stay(table.signals(&state).reward, wait);
-            let leg = Leg { moves, ends: false, is_goal: false, gain: stay.gain, base: stay.base };
+            let (numerator, denominator) = spec.stay(table.signals(&state).reward, wait);
+            let leg = Leg { moves, ends: false, is_goal: false, numerator, denominator };
             wait.is_finite().then_some(leg)
         };
         let first = leaving(0)?;
@@ -65,8 +65,12 @@ impl Interleaved {
     pub fn sample(&self, table: &Table, samples: u64, batch: &mut Batch) -> Result<()> {
         // Shares are fixed in advance: to take the samples that end first would favour short ones.
         let (leg, half) = (&self.first, samples / 2);
-        let lanes =
-            [half, samples - half].map(|left| Lane { leg, gain: leg.gain, base: leg.base, left });
+        let lanes = [half, samples - half].map(|left| Lane {
+            leg,
+            numerator: leg.numerator,
+            denominator: leg.denominator,
+            left,
+        });
         let lanes = self.run(table, lanes, batch)?;
         lanes.into_iter().try_for_each(|lane| self.run(table, [lane], batch).map(drop))
     }
@@ -85,12 +89,13 @@ impl Interleaved {
             while events < STRETCH && all_go_on(&lanes) {
                 for lane in &mut lanes {
                     let leg = &self.legs[table.draw(lane.leg.moves, &mut rng) as usize];
-                    finished[count] = (lane.gain + f64::from(u8::from(leg.is_goal)), lane.base);
+                    finished[count] =
+                        (lane.numerator + f64::from(u8::from(leg.is_goal)), lane.denominator);
                     count += usize::from(leg.ends);
                     *lane = Lane {
                         leg,
-                        gain: unless(leg.ends, lane.gain) + leg.gain,
-                        base: unless(leg.ends, lane.base) + leg.base,
+                        numerator: unless(leg.ends, lane.numerator) + leg.numerator,
+                        denominator: unless(leg.ends, lane.denominator) + leg.denominator,
                         left: lane.left - u64::from(leg.ends),
                     };
                 }

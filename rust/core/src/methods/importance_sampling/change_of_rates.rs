@@ -1,4 +1,4 @@
-//! The rule that multiplies each rate by a factor, which may depend on a context.
+//! The change of measure that multiplies each rate by a factor, which may depend on a context.
 
 use serde::Deserialize;
 
@@ -6,8 +6,8 @@ use super::contexts::Contexts;
 use super::{ChangeOfMeasure, ExitRates};
 use crate::compile::{State, Stepper};
 use crate::error::{Result, require};
-use crate::numeric::weight_tree::WeightTree;
-use crate::runtime::rng::{Rng, uniform};
+use crate::numeric::WeightTree;
+use crate::runtime::{Rng, uniform};
 
 #[derive(Deserialize)]
 pub struct ChangeOfRates {

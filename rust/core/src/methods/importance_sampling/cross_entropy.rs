@@ -2,27 +2,22 @@
 //!
 //! A cell is a transition in a context. Three laws are in play, each a factor per cell: the
 //! `target`, which is the stage's easier problem; the `current` guess; and an `explorer`, which
-//! draws some of the paths so that ways to the goal which the guess neglects are still met.
+//! draws some of the paths so that failure modes which the guess neglects are still met.
 
 use serde::Deserialize;
 
 use super::change_of_rates::check_factors;
 use super::contexts::Contexts;
+use super::sampler::follow;
 use super::stage_sums::{Cells, StageSums};
-use super::{TILTED_IMMEDIATES, pick, urgent};
+use super::{CHANGED_IMMEDIATES, tuning};
 use crate::compile::{Group, State};
 use crate::error::{Error, Result};
-use crate::numeric::likelihood::Likelihood;
-use crate::path::spec::{Estimand, FIRST_SUSPICION, Path, SampleSpec};
+use crate::numeric::Likelihood;
+use crate::numeric::categorical::pick;
+use crate::path::{Proposal, SampleSpec};
 use crate::process::{Markov, Process};
-use crate::runtime::batch::Batch;
-use crate::runtime::rng::{exponential, uniform};
-
-/// The explorer gives this share of each choice to all enabled transitions alike.
-const UNIFORM_MIXTURE: f64 = 0.1;
-/// Where the guess leaves a state this many times faster than the target does, the stay counts
-/// as the guess has it. The long waits for a first failure would drown all other states.
-const MUCH_FASTER: f64 = 4.0;
+use crate::runtime::{Batch, Rng, exponential, uniform};
 
 #[derive(Deserialize)]
 pub struct StageSettings {
@@ -40,14 +35,16 @@ pub struct StageSettings {
 }
 
 /// One path under way.
-struct ScoredPath {
-    path: Path<State>,
+struct ScoredPath<'a> {
+    stage: &'a StageSettings,
     explores: bool,
     /// The path's density under the guess, and under the explorer, over that under the target.
     densities: [Likelihood; 2],
     contexts: Vec<u8>,
     /// The enabled transitions, their cells and their rates.
     options: Vec<(usize, usize, f64)>,
+    /// The sums of their rates under the model, the guess and the explorer.
+    totals: [f64; 3],
     cells: Cells,
 }
 
@@ -60,7 +57,7 @@ impl StageSettings {
         laws.iter().try_for_each(|law| check_factors(law, transitions * self.contexts.count()))
     }
 
-    /// The findings of that many paths, or of as many as the batch has events for.
+    /// The sums of that many paths, or of as many as the batch has events for.
     pub fn run(
         &self,
         markov: &Markov,
@@ -70,25 +67,27 @@ impl StageSettings {
     ) -> Result<StageSums> {
         let mut sums = StageSums::new(self.target.len());
         let mut scored = ScoredPath {
-            path: spec.blank(markov),
+            stage: self,
             explores: false,
             densities: [Likelihood::ONE; 2],
             contexts: self.contexts.blank(),
             options: vec![],
+            totals: [0.0; 3],
             cells: Cells::new(self.target.len()),
         };
-        let start = markov.blank();
+        let (start, mut path) = (markov.blank(), spec.blank(markov));
         for _ in 0..samples {
-            scored.path.state.clone_from(&start);
-            (scored.path.time, scored.path.events) = (0.0, 0);
+            path.state.clone_from(&start);
             scored.explores = uniform(&mut batch.rng) < self.exploring;
             scored.densities = [Likelihood::ONE; 2];
             scored.cells.clear();
-            let gain =
-                match batch.tick().and_then(|()| self.follow(markov, spec, &mut scored, batch)) {
-                    Err(Error::CutShort) => break,
-                    outcome => outcome?,
-                };
+            let begun = batch.tick().and_then(|()| scored.settle(markov, &mut path.state, batch));
+            let gain = match begun.and_then(|()| {
+                follow((spec, self.until_hit), markov, &mut scored, &mut path, batch)
+            }) {
+                Err(Error::CutShort) => break,
+                outcome => outcome?.plain,
+            };
             sums.samples += 1;
             if gain > 0.0 {
                 let weight = gain.ln() - self.log_mixture(scored.densities);
@@ -108,116 +107,79 @@ impl StageSettings {
         let b = explorer.ln() + self.exploring.ln();
         a.max(b) + (-(a - b).abs()).exp().ln_1p()
     }
+}
 
-    /// Follows a path to its end, and returns its gain.
-    fn follow(
-        &self,
+impl Proposal<Markov> for ScoredPath<'_> {
+    fn wait(
+        &mut self,
         markov: &Markov,
-        spec: SampleSpec,
-        scored: &mut ScoredPath,
-        batch: &mut Batch,
-    ) -> Result<f64> {
-        let rated = &markov.stepper.program.layout.rated;
-        let (mut gain, mut was_idle) = (0.0, false);
-        loop {
-            self.settle(markov, scored, batch)?;
-            let (signals, path) = (scored.path.state.signals(), &mut scored.path);
-            let counts = signals.reward != 0.0;
-            match spec.estimand {
-                Estimand::Goal if signals.goal => return Ok(1.0),
-                Estimand::Onsets if counts && was_idle => gain += 1.0,
-                _ => {}
-            }
-            let is_hit = match spec.estimand {
-                Estimand::Goal => false,
-                Estimand::Onsets => gain > 0.0,
-                Estimand::Integral | Estimand::Final => counts,
-            };
-            if is_hit && self.until_hit {
-                return Ok(gain + spec.finish(markov, path, batch)?.0);
-            }
-            let is_due = path.events.is_multiple_of(FIRST_SUSPICION) && path.events > 0;
-            if signals.stop && !(spec.cycle && path.events == 0)
-                || is_due
-                    && spec.horizon.is_none()
-                    && spec.is_trapped(markov, &path.state, path.events, batch)?
-            {
-                return Ok(gain);
-            }
-            let left = spec.horizon.map_or(f64::MAX, |horizon| (horizon - path.time).max(0.0));
-            let wait = if !markov.is_discrete() {
-                self.step(markov, rated, spec.horizon.map(|_| left), scored, batch)?
-            } else if left >= 1.0 && self.step(markov, rated, None, scored, batch)?.is_finite() {
-                1.0
-            } else {
-                f64::INFINITY
-            };
-            match spec.estimand {
-                Estimand::Integral if counts => gain += signals.reward * wait.min(left),
-                Estimand::Final if wait > left => gain = signals.reward,
-                _ => {}
-            }
-            if wait > left {
-                return Ok(gain);
-            }
-            was_idle = !counts;
-            scored.path.time += wait;
-            scored.path.events += 1;
-        }
-    }
-
-    fn settle(&self, markov: &Markov, scored: &mut ScoredPath, batch: &mut Batch) -> Result<()> {
-        for _ in 0..if self.immediate { TILTED_IMMEDIATES } else { 0 } {
-            let Some(group) = urgent(&markov.stepper, &scored.path.state) else { break };
-            self.step(markov, group, None, scored, batch)?;
-        }
-        markov.stepper.settle(&mut scored.path.state, &mut batch.rng)
-    }
-
-    /// Fires one of a group, unless the time `left` runs out first. Returns the stay, which is
-    /// drawn only if there is such a time, and is else the target's mean.
-    fn step(
-        &self,
-        markov: &Markov,
-        group: &Group,
+        state: &mut State,
         left: Option<f64>,
-        scored: &mut ScoredPath,
-        batch: &mut Batch,
-    ) -> Result<f64> {
-        batch.tick()?;
-        let ScoredPath { path: Path { state, .. }, explores, densities, contexts, options, cells } =
-            scored;
-        self.contexts.read(&state.variables, contexts);
+        rng: &mut Rng,
+    ) -> f64 {
+        let rated = &markov.stepper.program.layout.rated;
+        if !markov.is_discrete() {
+            return self.stay(rated, state, left.map(|left| left.max(0.0)), true, rng);
+        }
+        let has_time = left.is_none_or(|left| left >= 1.0);
+        if has_time && self.stay(rated, state, None, false, rng).is_finite() {
+            1.0
+        } else {
+            f64::INFINITY
+        }
+    }
+
+    fn jump(&mut self, markov: &Markov, state: &mut State, batch: &mut Batch) -> Result<()> {
+        self.fire(markov, state, &mut batch.rng)?;
+        self.settle(markov, state, batch)
+    }
+}
+
+impl ScoredPath<'_> {
+    fn settle(&mut self, markov: &Markov, state: &mut State, batch: &mut Batch) -> Result<()> {
+        for _ in 0..if self.stage.immediate { CHANGED_IMMEDIATES } else { 0 } {
+            let Some(group) = markov.stepper.program.urgent(state) else { break };
+            batch.tick()?;
+            self.stay(group, state, None, false, &mut batch.rng);
+            self.fire(markov, state, &mut batch.rng)?;
+        }
+        markov.stepper.settle(state, &mut batch.rng)
+    }
+
+    /// Scores the wait for one of a group. It is drawn only if some time is `left`, and is else
+    /// the target's mean.
+    #[inline]
+    fn stay(
+        &mut self,
+        group: &Group,
+        state: &State,
+        left: Option<f64>,
+        is_timed: bool,
+        rng: &mut Rng,
+    ) -> f64 {
+        let Self { stage, explores, densities, contexts, options, totals, cells } = self;
+        stage.contexts.read(&state.variables, contexts);
         options.clear();
         let (mut own, mut target, mut guess, mut explorer) = (0.0, 0.0, 0.0, 0.0);
         for (transition, &rate) in group.transitions.clone().zip(state.weights(group)) {
             if rate > 0.0 {
-                let cell = self.contexts.cell(transition, contexts);
+                let cell = stage.contexts.cell(transition, contexts);
                 options.push((transition, cell, rate));
                 own += rate;
-                target += rate * self.target[cell];
-                guess += rate * self.current[cell];
-                explorer += rate * self.explorer[cell];
+                target += rate * stage.target[cell];
+                guess += rate * stage.current[cell];
+                explorer += rate * stage.explorer[cell];
             }
         }
         if options.is_empty() {
-            return Ok(f64::INFINITY);
+            return f64::INFINITY;
         }
-        if own == f64::INFINITY {
-            return Err(markov.stepper.rates_overflow(state));
-        }
-        let uniform_rate = UNIFORM_MIXTURE * explorer / options.len() as f64;
-        let explored = |cell: usize, rate: f64| {
-            (1.0 - UNIFORM_MIXTURE) * rate * self.explorer[cell] + uniform_rate
-        };
-
+        *totals = [own, guess, explorer];
         let drawn = if *explores { explorer } else { guess };
-        let wait = left.map_or(1.0 / target, |_| exponential(&mut batch.rng) / drawn);
-        let is_timed =
-            std::ptr::eq(group, &markov.stepper.program.layout.rated) && !markov.is_discrete();
+        let wait = left.map_or(1.0 / target, |_| exponential(rng) / drawn);
         let stay = match left {
             Some(left) => wait.min(left),
-            None if is_timed && guess < MUCH_FASTER * target => wait,
+            None if is_timed && guess < tuning::MUCH_FASTER * target => wait,
             None => 1.0 / guess,
         };
         let pace = 1.0 / guess;
@@ -233,19 +195,31 @@ impl StageSettings {
                 None => density.times(target / total),
             }
         }
-        if left.is_some_and(|left| wait > left) {
-            return Ok(wait);
-        }
+        wait
+    }
 
+    /// Fires one of the options that the last stay had.
+    #[inline]
+    fn fire(&mut self, markov: &Markov, state: &mut State, rng: &mut Rng) -> Result<()> {
+        let Self {
+            stage, explores, densities, options, totals: [own, guess, explorer], cells, ..
+        } = self;
+        if *own == f64::INFINITY {
+            return Err(markov.stepper.rates_overflow(state));
+        }
+        let even = tuning::UNIFORM_MIXTURE * *explorer / options.len() as f64;
+        let explored = |cell: usize, rate: f64| {
+            (1.0 - tuning::UNIFORM_MIXTURE) * rate * stage.explorer[cell] + even
+        };
         let weights = options.iter().map(|&(_, cell, rate)| match explores {
             true => explored(cell, rate),
-            false => rate * self.current[cell],
+            false => rate * stage.current[cell],
         });
-        let (fired, cell, rate) = options[pick(weights, uniform(&mut batch.rng) * drawn)];
+        let target = uniform(rng) * if *explores { *explorer } else { *guess };
+        let (fired, cell, rate) = options[pick(weights, target).unwrap_or(0)];
         cells.meet(cell).fired += 1.0;
-        densities[0].times(self.current[cell] / self.target[cell]);
-        densities[1].times(explored(cell, rate) / (rate * self.target[cell]));
-        markov.stepper.fire(fired, state, &mut batch.rng)?;
-        Ok(wait)
+        densities[0].times(stage.current[cell] / stage.target[cell]);
+        densities[1].times(explored(cell, rate) / (rate * stage.target[cell]));
+        markov.stepper.fire(fired, state, rng)
     }
 }

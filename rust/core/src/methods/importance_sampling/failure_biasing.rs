@@ -1,4 +1,4 @@
-//! The rule of failure biasing: the next event is a failure with at least a set chance.
+//! Failure biasing: the next event is a failure with at least a set chance.
 
 use serde::Deserialize;
 
@@ -6,8 +6,8 @@ use super::change_of_rates::check_factors;
 use super::{ChangeOfMeasure, ExitRates};
 use crate::compile::{State, Stepper};
 use crate::error::{Result, require};
-use crate::numeric::weight_tree::WeightTree;
-use crate::runtime::rng::{Rng, uniform};
+use crate::numeric::WeightTree;
+use crate::runtime::{Rng, uniform};
 
 #[derive(Deserialize)]
 pub struct FailureBiasing {

@@ -1,8 +1,8 @@
 //! Importance sampling by changed rates.
 //!
-//! A [`ChangeOfMeasure`] says how likely each transition is to be drawn. A [`Proposal`] steps a process by a
-//! rule, through compiled code or a table, and the sampler weighs its paths by their likelihood
-//! ratio. [`StageSettings`] gathers the sums from which cross-entropy tunes the rates.
+//! A [`ChangeOfMeasure`] says how likely each transition is to be drawn. A [`Stepping`] applies
+//! one to a process, through compiled code or a table, and the sampler weighs its paths by their
+//! likelihood ratio. [`StageSettings`] gathers the sums from which cross-entropy tunes the rates.
 
 mod change_of_rates;
 mod compiled;
@@ -13,22 +13,24 @@ mod sampler;
 mod stage_sums;
 mod tabulated;
 mod transition_statistics;
+mod tuning;
 
 use std::sync::Arc;
 
 use serde::Deserialize;
 
-use crate::compile::{Group, Program, State, Stepper};
+use crate::compile::{Program, State, Stepper};
 use crate::error::{Error, Result};
-use crate::path::spec::SampleSpec;
+use crate::path::SampleSpec;
 use crate::process::{AnyProcess, Markov, Process};
-use crate::runtime::batch::Sampler;
-use crate::runtime::rng::Rng;
+use crate::runtime::{Rng, Sampler};
 pub use change_of_rates::ChangeOfRates;
+use compiled::Compiled;
 pub use cross_entropy::StageSettings;
 pub use failure_biasing::FailureBiasing;
-pub use sampler::Weighing;
-pub use stage_sums::StageSums;
+use sampler::{ImportanceSampler, Weighing};
+pub use stage_sums::{Cell, StageSums};
+use tabulated::Tabulated;
 pub use transition_statistics::{TransitionStatistics, transition_statistics};
 
 /// Chooses among the transitions with rates, and scales the weights of the immediate ones.
@@ -48,7 +50,7 @@ pub trait ChangeOfMeasure: Send + Sync + 'static {
     /// How a state is left whose rates add up to `total`.
     fn exit_rates(&self, memo: &Self::Memo, total: f64) -> ExitRates;
 
-    /// A transition's chance under the model over its chance under the rule.
+    /// A transition's chance under the model over its chance under the change.
     fn ratio(&self, memo: &Self::Memo, transition: usize, rate: f64, total: f64) -> f64;
 
     fn draw(&self, memo: &Self::Memo, stepper: &Stepper, state: &State, rng: &mut Rng) -> usize;
@@ -67,12 +69,14 @@ pub struct ExitRates {
 }
 
 /// The state of a process.
-type StateOf<L> = <<L as Proposal>::Process as Process>::State;
+type StateOf<L> = <<L as Stepping>::Process as Process>::State;
 
-/// Steps the states of a process by a rule. Each step returns its likelihood ratio.
-pub trait Proposal: Send + Sync {
+/// Steps the states of a process by a change of measure. Each step returns its likelihood ratio.
+pub trait Stepping: Send + Sync {
     type Process: Process;
     type Memo;
+
+    fn process(&self) -> &Self::Process;
 
     fn blank(&self) -> Self::Memo;
 
@@ -100,26 +104,44 @@ pub struct Settings {
     pub weighing: Weighing,
 }
 
-/// The sampler of a walk on a Markov process of this program.
+/// The sampler for a Markov process of this program.
 pub fn sampler(
     program: &Program,
-    process: Arc<AnyProcess>,
+    process: &AnyProcess,
     spec: SampleSpec,
-    Settings { rule, immediate, weighing }: Settings,
+    settings: Settings,
 ) -> Result<Arc<dyn Sampler>> {
-    let Program { model, layout, .. } = program;
-    let (rated, transitions) = (layout.rated.transitions.len(), layout.transitions.len());
-    let paths = sampler::Paths { process, spec, discrete: model.discrete, weighing };
-    match rule {
+    let transitions = program.layout.transitions.len();
+    let built = (program, process, spec, settings.immediate, settings.weighing);
+    match settings.rule {
         AnyChangeOfMeasure::ChangeOfRates(mut rates) => {
-            rates.prepare(transitions, model.variables.len())?;
-            paths.by_rule(rates, rated, immediate)
+            rates.prepare(transitions, program.model.variables.len())?;
+            sampler_by(rates, built)
         }
         AnyChangeOfMeasure::FailureBiasing(biasing) => {
             biasing.check(transitions)?;
-            paths.by_rule(biasing, rated, immediate)
+            sampler_by(biasing, built)
         }
     }
+}
+
+fn sampler_by(
+    rule: impl ChangeOfMeasure,
+    (program, process, spec, immediate, weighing): (
+        &Program,
+        &AnyProcess,
+        SampleSpec,
+        bool,
+        Weighing,
+    ),
+) -> Result<Arc<dyn Sampler>> {
+    let discrete = program.model.discrete;
+    if let (AnyProcess::Table(table), false) = (process, immediate) {
+        let law = Tabulated::new(table.clone(), &rule, program.layout.rated.transitions.len())?;
+        return Ok(Arc::new(ImportanceSampler { law, spec, discrete, weighing }));
+    }
+    let law = Compiled::new(compiled(process)?.clone(), rule, immediate);
+    Ok(Arc::new(ImportanceSampler { law, spec, discrete, weighing }))
 }
 
 /// The process, if it is stepped by compiled code.
@@ -130,24 +152,5 @@ pub fn compiled(process: &AnyProcess) -> Result<&Markov> {
     }
 }
 
-/// The immediate transitions of the highest priority at which any is enabled.
-fn urgent<'s>(stepper: &'s Stepper, state: &State) -> Option<&'s Group> {
-    let groups = &stepper.program.layout.immediate;
-    groups.iter().find(|group| state.weights(group).iter().any(|&weight| weight > 0.0))
-}
-
-/// The index at `target` along the weights. If any weight is positive, so is that one.
-fn pick(weights: impl Iterator<Item = f64>, mut target: f64) -> usize {
-    let mut chosen = 0;
-    for (index, weight) in weights.enumerate().filter(|&(_, weight)| weight > 0.0) {
-        chosen = index;
-        target -= weight;
-        if target < 0.0 {
-            break;
-        }
-    }
-    chosen
-}
-
 /// After this many immediate transitions in a row the stepper takes over; it knows an endless loop.
-const TILTED_IMMEDIATES: usize = 256;
+const CHANGED_IMMEDIATES: usize = 256;

@@ -1,21 +1,14 @@
-//! Follows paths under a law, and weighs what they earn by their likelihood ratio.
-//!
-//! Without a horizon no time is drawn: a stay counts as its mean under the model, and only the
-//! jumps enter the ratio. That is the conditional mean of the estimator with times, so never worse.
-
-use std::sync::Arc;
+//! Follows paths under a change of measure, and weighs what they earn by their likelihood ratio.
 
 use serde::Deserialize;
 
-use super::compiled::Compiled;
-use super::tabulated::Tabulated;
-use super::{ChangeOfMeasure, ExitRates, Proposal, StateOf};
-use crate::error::{Error, Result};
-use crate::numeric::likelihood::Likelihood;
-use crate::path::spec::{Estimand, FIRST_SUSPICION, Path, SampleSpec};
-use crate::process::{AnyProcess, Process};
-use crate::runtime::batch::{Batch, Sampler};
-use crate::runtime::rng::{Rng, exponential, uniform};
+use super::{ExitRates, StateOf, Stepping};
+use crate::compile::Signals;
+use crate::error::Result;
+use crate::numeric::Likelihood;
+use crate::path::{Estimand, Observer, Path, Proposal, SampleSpec};
+use crate::process::Process;
+use crate::runtime::{Batch, Rng, Sampler, exponential, uniform};
 
 #[derive(Clone, Copy, Debug, Deserialize)]
 pub struct Weighing {
@@ -27,213 +20,133 @@ pub struct Weighing {
     pub forced: u64,
 }
 
-pub struct Paths {
-    pub process: Arc<AnyProcess>,
+pub struct ImportanceSampler<L> {
+    pub law: L,
     pub spec: SampleSpec,
     pub discrete: bool,
     pub weighing: Weighing,
 }
 
-enum AnyProposal<R: ChangeOfMeasure> {
-    Compiled(Compiled<R>),
-    Tabulated(Tabulated),
-}
-
-struct Tilted<R: ChangeOfMeasure> {
-    paths: Paths,
-    law: AnyProposal<R>,
-}
-
-impl<R: ChangeOfMeasure> Sampler for Tilted<R> {
-    fn run(&self, samples: u64, batch: &mut Batch) -> Result<()> {
-        match (&self.law, &*self.paths.process) {
-            (AnyProposal::Compiled(law), AnyProcess::Markov(p)) => {
-                self.paths.run(law, p, samples, batch)
-            }
-            (AnyProposal::Tabulated(law), AnyProcess::Table(p)) => {
-                self.paths.run(law, p, samples, batch)
-            }
-            _ => Err(Error::input("the law is not of this process")),
-        }
-    }
-}
-
 /// What a path has earned, both as it is and weighed step by step.
-struct Account {
-    likelihood: Likelihood,
-    plain: f64,
+pub struct Gains {
+    /// If set, the observer stops at the first state that counts for this estimand.
+    until_hit: Option<Estimand>,
+    pub plain: f64,
     weighed: f64,
 }
 
-impl Account {
+impl Observer for Gains {
     #[inline(always)]
-    fn earn(&mut self, gain: f64) {
+    fn enter(&mut self, signals: Signals) -> bool {
+        match self.until_hit {
+            None | Some(Estimand::Goal) => true,
+            Some(Estimand::Onsets) => self.plain == 0.0,
+            Some(Estimand::Integral | Estimand::Final) => signals.reward == 0.0,
+        }
+    }
+
+    #[inline(always)]
+    fn earn(&mut self, gain: f64, _: f64, likelihood: Likelihood) {
         if gain != 0.0 {
             self.plain += gain;
-            self.weighed += self.likelihood.weigh(gain);
+            self.weighed += likelihood.weigh(gain);
         }
     }
 }
 
-impl Paths {
-    pub fn by_rule<R: ChangeOfMeasure>(
-        self,
-        rule: R,
-        rated: usize,
-        immediate: bool,
-    ) -> Result<Arc<dyn Sampler>> {
-        let law = match &*self.process {
-            AnyProcess::Table(table) if !immediate => {
-                AnyProposal::Tabulated(Tabulated::new(&table.chain, &rule, rated)?)
-            }
-            other => AnyProposal::Compiled(Compiled::new(super::compiled(other)?, rule, immediate)),
-        };
-        Ok(Arc::new(Tilted { paths: self, law }))
+/// Follows a path under a proposal: to its end, or `until_hit` and then under the model's own law.
+#[inline(always)]
+pub fn follow<P: Process>(
+    (spec, until_hit): (SampleSpec, bool),
+    process: &P,
+    proposal: &mut impl Proposal<P>,
+    path: &mut Path<P::State>,
+    batch: &mut Batch,
+) -> Result<Gains> {
+    (path.time, path.events) = (0.0, 0);
+    let mut gains =
+        Gains { until_hit: until_hit.then_some(spec.estimand), plain: 0.0, weighed: 0.0 };
+    if !spec.run_path(process, proposal, &mut gains, path, batch)? {
+        gains.earn(nominal_rest(spec, process, path, batch)?, 0.0, proposal.likelihood());
     }
+    Ok(gains)
+}
 
-    fn run<L: Proposal>(
-        &self,
-        law: &L,
-        process: &L::Process,
-        samples: u64,
-        batch: &mut Batch,
-    ) -> Result<()> {
-        let (mut path, mut memo) = (self.spec.blank(process), law.blank());
+#[inline(never)]
+fn nominal_rest<P: Process>(
+    spec: SampleSpec,
+    process: &P,
+    path: &mut Path<P::State>,
+    batch: &mut Batch,
+) -> Result<f64> {
+    Ok(spec.finish(process, path, batch)?.numerator)
+}
+
+impl<L: Stepping> Sampler for ImportanceSampler<L> {
+    fn run(&self, samples: u64, batch: &mut Batch) -> Result<()> {
+        let Self { ref law, spec, discrete, weighing: Weighing { until_hit, at_end, forced } } =
+            *self;
+        let process = law.process();
+        let (mut path, memo) = (spec.blank(process), &mut law.blank());
         for _ in 0..samples {
-            let mut account = Account { likelihood: Likelihood::ONE, plain: 0.0, weighed: 0.0 };
-            (path.time, path.events) = (0.0, 0);
-            account.likelihood.times(law.start(&mut path.state, &mut memo, &mut batch.rng)?);
-            let goes_on = match self.spec.horizon {
-                None => self.untimed(law, process, &mut path, &mut memo, &mut account, batch)?,
-                Some(_) => self.timed(law, process, &mut path, &mut memo, &mut account, batch)?,
-            };
-            if goes_on {
-                account.earn(self.plain_rest(process, &mut path, batch)?);
-            }
-            let Account { likelihood, plain, weighed } = account;
-            batch.record(
-                if self.weighing.at_end { likelihood.weigh(plain) } else { weighed },
-                0.0,
-            )?;
+            let mut likelihood = Likelihood::ONE;
+            likelihood.times(law.start(&mut path.state, memo, &mut batch.rng)?);
+            let mut proposal = Changed { law, memo, likelihood, discrete, forced };
+            let gains = follow((spec, until_hit), process, &mut proposal, &mut path, batch)?;
+            let value = if at_end { proposal.likelihood.weigh(gains.plain) } else { gains.weighed };
+            batch.record(value, 0.0)?;
         }
         Ok(())
     }
+}
 
-    #[inline(never)]
-    fn plain_rest<P: Process>(
-        &self,
-        process: &P,
-        path: &mut Path<P::State>,
-        batch: &mut Batch,
-    ) -> Result<f64> {
-        Ok(self.spec.finish(process, path, batch)?.0)
-    }
+/// One path under a change of measure.
+struct Changed<'a, L: Stepping> {
+    law: &'a L,
+    memo: &'a mut L::Memo,
+    likelihood: Likelihood,
+    discrete: bool,
+    /// The failures still to be forced.
+    forced: u64,
+}
 
-    /// Follows a path without a horizon. Says whether it is to go on under the model's own law.
+impl<L: Stepping> Proposal<L::Process> for Changed<'_, L> {
     #[inline(always)]
-    fn untimed<L: Proposal>(
-        &self,
-        law: &L,
+    fn wait(
+        &mut self,
         process: &L::Process,
-        path: &mut Path<StateOf<L>>,
-        memo: &mut L::Memo,
-        account: &mut Account,
-        batch: &mut Batch,
-    ) -> Result<bool> {
-        let SampleSpec { estimand, cycle, .. } = self.spec;
-        let mut signals = process.signals(&path.state);
-        signals.stop &= !cycle;
-        loop {
-            if signals.goal && estimand == Estimand::Goal {
-                account.earn(1.0);
-                return Ok(false);
-            }
-            if signals.stop {
-                return Ok(false);
-            }
-            let total = law.exit_rates(&path.state, memo).own;
-            if total == 0.0 {
-                // The walk knows what a deadlock means.
-                return Ok(true);
-            }
-            let was_idle = signals.reward == 0.0;
-            if !was_idle && estimand == Estimand::Integral {
-                if self.weighing.until_hit {
-                    return Ok(true);
-                }
-                account.earn(if self.discrete { signals.reward } else { signals.reward / total });
-            }
-            account.likelihood.times(law.step(&mut path.state, memo, &mut batch.rng)?);
-            path.events += 1;
-            batch.tick()?;
-            signals = process.signals(&path.state);
-            if estimand == Estimand::Onsets && was_idle && signals.reward > 0.0 {
-                account.earn(1.0);
-                if self.weighing.until_hit {
-                    return Ok(true);
-                }
-            }
-            if path.events.is_multiple_of(FIRST_SUSPICION)
-                && self.spec.is_trapped(process, &path.state, path.events, batch)?
+        state: &mut StateOf<L>,
+        left: Option<f64>,
+        rng: &mut Rng,
+    ) -> f64 {
+        let rates = self.law.exit_rates(state, self.memo);
+        match left {
+            // Only the jumps enter the ratio then.
+            None => process.mean_wait(state, rng),
+            Some(_) if self.discrete || rates.own == 0.0 => process.mean_wait(state, rng),
+            // A path that stayed here to the end would earn no more, so none need do so.
+            Some(left)
+                if rates.resting
+                    && self.forced > 0
+                    && left > 0.0
+                    && process.signals(state).reward == 0.0 =>
             {
-                return Ok(false);
+                self.forced -= 1;
+                wait_within(left, rates.own, &mut self.likelihood, rng)
             }
+            Some(left) => changed_wait(left.max(0.0), rates, &mut self.likelihood, rng),
         }
     }
 
-    /// As `untimed`, up to the horizon.
     #[inline(always)]
-    fn timed<L: Proposal>(
-        &self,
-        law: &L,
-        process: &L::Process,
-        path: &mut Path<StateOf<L>>,
-        memo: &mut L::Memo,
-        account: &mut Account,
-        batch: &mut Batch,
-    ) -> Result<bool> {
-        let (estimand, horizon) = (self.spec.estimand, self.spec.horizon.unwrap_or(0.0));
-        let mut forced = self.weighing.forced;
-        loop {
-            let signals = process.signals(&path.state);
-            if signals.goal && estimand == Estimand::Goal {
-                account.earn(1.0);
-                return Ok(false);
-            }
-            if signals.stop {
-                return Ok(false);
-            }
-            let counts = signals.reward != 0.0;
-            if counts && self.weighing.until_hit {
-                return Ok(true);
-            }
-            let (exit_rates, left) =
-                (law.exit_rates(&path.state, memo), (horizon - path.time).max(0.0));
-            let wait = if exit_rates.own == 0.0 {
-                f64::INFINITY
-            } else if self.discrete {
-                1.0
-            } else if exit_rates.resting && forced > 0 && !counts && left > 0.0 {
-                // A path that stayed here to the end would earn no more, so none need do so.
-                forced -= 1;
-                wait_within(left, exit_rates.own, &mut account.likelihood, &mut batch.rng)
-            } else {
-                changed_wait(left, exit_rates, &mut account.likelihood, &mut batch.rng)
-            };
-            if wait <= left {
-                account.likelihood.times(law.step(&mut path.state, memo, &mut batch.rng)?);
-            }
-            if counts && estimand == Estimand::Integral {
-                account.earn(signals.reward * wait.min(left));
-            }
-            if wait > left {
-                account.earn(if estimand == Estimand::Final { signals.reward } else { 0.0 });
-                return Ok(false);
-            }
-            path.time += wait;
-            path.events += 1;
-            batch.tick()?;
-        }
+    fn jump(&mut self, _: &L::Process, state: &mut StateOf<L>, batch: &mut Batch) -> Result<()> {
+        self.likelihood.times(self.law.step(state, self.memo, &mut batch.rng)?);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn likelihood(&self) -> Likelihood {
+        self.likelihood
     }
 }
 

@@ -3,10 +3,8 @@
 use std::collections::BTreeMap;
 use std::f64::consts::LN_2;
 
-use serde::Serialize;
-
 /// Sums for one cell, over the steps at which it is enabled.
-#[derive(Clone, Copy, Debug, Default, Serialize)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Cell {
     pub fired: f64,
     /// The model's rate times the stay.
@@ -15,8 +13,8 @@ pub struct Cell {
     pub pace: f64,
     pub steps: f64,
     /// The weights of the paths that have such a step, and their squares.
-    weight: f64,
-    square: f64,
+    pub weight: f64,
+    pub square: f64,
 }
 
 impl Cell {
@@ -34,13 +32,11 @@ impl Cell {
 }
 
 /// The cells in use, by number.
-#[derive(Debug, Serialize)]
-#[serde(transparent)]
+#[derive(Debug)]
 pub struct Cells {
     /// Where each cell is in the list, counting from 1.
-    #[serde(skip)]
     places: Vec<u32>,
-    list: Vec<(usize, Cell)>,
+    pub list: Vec<(usize, Cell)>,
 }
 
 impl Cells {
@@ -68,17 +64,17 @@ impl Cells {
     }
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug)]
 pub struct StageSums {
     pub samples: u64,
     pub events: u64,
-    hits: u64,
+    pub hits: u64,
     /// For each k, the hits whose size under the guess alone would be from 2^k to 2^(k+1): the sum
     /// of their weights over 2^k, and of the squares of those.
-    sizes: BTreeMap<i32, (f64, f64)>,
+    pub sizes: BTreeMap<i32, (f64, f64)>,
     /// The cells' sums are in units of `exp(log_scale)`.
-    log_scale: f64,
-    cells: Cells,
+    pub log_scale: f64,
+    pub cells: Cells,
 }
 
 impl StageSums {

@@ -1,11 +1,11 @@
-//! A rule worked out in advance for every state of a small chain, as Walker's alias tables.
+//! A change of measure worked out in advance for every state of a small chain, as Walker's alias
+//! tables.
 
-use super::{ChangeOfMeasure, ExitRates, Proposal};
-use crate::chain::Chain;
+use super::{ChangeOfMeasure, ExitRates, Stepping};
 use crate::error::{Result, require};
-use crate::numeric::alias::{Aliases, Span};
+use crate::numeric::{Aliases, Span};
 use crate::process::Table;
-use crate::runtime::rng::Rng;
+use crate::runtime::Rng;
 
 #[derive(Clone, Copy)]
 struct Move {
@@ -20,17 +20,20 @@ struct Row {
 }
 
 pub struct Tabulated {
+    table: Table,
     rows: Vec<Row>,
     aliases: Aliases<Move>,
     start: Span,
 }
 
 impl Tabulated {
-    pub fn new<R: ChangeOfMeasure>(chain: &Chain, rule: &R, rated: usize) -> Result<Self> {
+    pub fn new<R: ChangeOfMeasure>(table: Table, rule: &R, rated: usize) -> Result<Self> {
+        let chain = &table.chain;
         let (mut rows, mut aliases, mut moves) = (vec![], Aliases::default(), vec![]);
         let (mut memo, mut variables, mut rates) = (rule.blank(rated), vec![], vec![0.0; rated]);
         for state in 0..chain.len() {
-            let transitions = chain.transitions[chain.row(state)].iter().map(|&t| t as usize);
+            let transitions =
+                chain.transitions[chain.rates.span(state)].iter().map(|&t| t as usize);
             let outgoing = transitions.zip(chain.moves(state));
             rates.fill(0.0);
             outgoing.clone().for_each(|(transition, (_, rate))| rates[transition] += rate);
@@ -52,7 +55,7 @@ impl Tabulated {
         moves.clear();
         moves.extend(chain.initial.iter().map(|&(target, p)| (Move { target, ratio: 1.0 }, p)));
         let start = aliases.add(&mut moves)?;
-        Ok(Self { rows, aliases, start })
+        Ok(Self { table, rows, aliases, start })
     }
 
     #[inline(always)]
@@ -63,9 +66,13 @@ impl Tabulated {
     }
 }
 
-impl Proposal for Tabulated {
+impl Stepping for Tabulated {
     type Process = Table;
     type Memo = ();
+
+    fn process(&self) -> &Table {
+        &self.table
+    }
 
     fn blank(&self) {}
 

@@ -1,20 +1,15 @@
 //! Finds out what each transition does, on a walk that takes all enabled ones alike.
 
 use super::contexts::distance;
-use super::{TILTED_IMMEDIATES, pick, urgent};
+use super::{CHANGED_IMMEDIATES, tuning};
 use crate::compile::State;
 use crate::error::Result;
+use crate::numeric::categorical;
 use crate::process::{Markov, Process};
-use crate::runtime::batch::Batch;
-use crate::runtime::rng::uniform;
-
-/// A walk goes back to the start after this many events, to stay near the states that matter.
-const RESTART_EVENTS: u64 = 48;
-/// Entering the states that count is worth this much distance.
-const TARGET_DISTANCE: f64 = 2.0;
+use crate::runtime::Batch;
 
 /// Sums over a transition's firings.
-#[derive(Clone, Debug, Default, serde::Serialize)]
+#[derive(Clone, Debug, Default)]
 pub struct TransitionStatistics {
     pub fired: u64,
     pub log_rate: f64,
@@ -38,7 +33,7 @@ pub fn transition_statistics(
     let place = |state: &State| {
         let signals = state.signals();
         let counts = if rewarded { signals.reward != 0.0 } else { signals.goal };
-        let bonus = if counts { TARGET_DISTANCE } else { 0.0 };
+        let bonus = if counts { tuning::TARGET_DISTANCE } else { 0.0 };
         let far = |part| distance(part, &state.variables) as f64;
         (far(&watched) + bonus, far(&all))
     };
@@ -46,20 +41,20 @@ pub fn transition_statistics(
     let (mut state, mut age, mut instant) = (start.clone(), 0, 0);
     for _ in 0..events {
         batch.tick()?;
-        let immediate = urgent(stepper, &state);
+        let immediate = stepper.program.urgent(&state);
         instant = if immediate.is_some() { instant + 1 } else { 0 };
         let group = immediate.unwrap_or(&layout.rated);
         let (weights, signals) = (state.weights(group), state.signals());
         let enabled = weights.iter().filter(|&&weight| weight > 0.0).count();
         let over = immediate.is_none()
-            && (signals.goal || signals.stop && age > 0 || age > RESTART_EVENTS);
-        if over || enabled == 0 || instant > TILTED_IMMEDIATES {
+            && (signals.goal || signals.stop && age > 0 || age > tuning::RESTART_EVENTS);
+        if over || enabled == 0 || instant > CHANGED_IMMEDIATES {
             state.clone_from(&start);
             (age, instant) = (0, 0);
             continue;
         }
         let ones = weights.iter().map(|&weight| f64::from(u8::from(weight > 0.0)));
-        let index = pick(ones, uniform(&mut batch.rng) * enabled as f64);
+        let (index, _) = categorical::draw(ones, &mut batch.rng);
         // Where no time is drawn, only a weight's share means anything.
         let is_share = immediate.is_some() || markov.is_discrete();
         let unit = if is_share { weights.iter().sum() } else { 1.0 };

@@ -5,22 +5,20 @@
 //! shortest paths, and each further one adds detours. The sums only grow towards the truth, and
 //! need not get there: splitting asks only which of two states is the more promising.
 
-use crate::chain::{Chain, UNREACHABLE};
+use super::tuning;
+use crate::chain::Chain;
 use crate::error::Result;
-use crate::path::spec::{Estimand, SampleSpec};
-use crate::runtime::cancel::CancelFlag;
-
-/// Sweeps end when none of the sums grows by this share, or when that many moves have been read.
-const SETTLED: f64 = 0.003;
-const MOST_WORK: usize = 1 << 26;
+use crate::numeric::UNREACHABLE;
+use crate::path::{Estimand, SampleSpec};
+use crate::runtime::{CancelFlag, Meter};
+use crate::solve::value_function::System;
 
 pub struct ChainImportance {
     /// For each state, the logarithm of what a path from it is known to gain.
     pub importance: Vec<f64>,
-    /// The walk's mean gain is at least this.
+    /// A sample's mean gain is at least this.
     pub least_gain: f64,
-    /// The moves read.
-    pub work: usize,
+    pub events: u64,
 }
 
 impl ChainImportance {
@@ -29,10 +27,10 @@ impl ChainImportance {
         let is_goal = |state: usize| spec.estimand == Estimand::Goal && signals[state].goal;
         let is_rewarded =
             |state: usize| spec.estimand != Estimand::Goal && signals[state].reward > 0.0;
-        let distances = chain.distances(|state| is_goal(state) || is_rewarded(state));
+        let distances = chain.distances(|state| is_goal(state) || is_rewarded(state), cancel)?;
         let is_open = |&s: &usize| distances[s] != UNREACHABLE && !is_goal(s) && !signals[s].stop;
         let mut order: Vec<usize> = (0..chain.len()).filter(is_open).collect();
-        order.sort_by_key(|&state| distances[state]);
+        order.sort_by_key(|&state| std::cmp::Reverse(distances[state]));
 
         // A horizon is stood in for by an end that can come at any time, and is as far off.
         let ending = spec.horizon.map_or(0.0, |horizon| 1.0 / horizon.max(1e-100));
@@ -44,25 +42,19 @@ impl ChainImportance {
             }
             Estimand::Onsets | Estimand::Goal => 0.0,
         };
-        let incomes: Vec<f64> = order.iter().map(|&state| income(state)).collect();
+        let incomes: Vec<f64> = (0..chain.len()).map(income).collect();
         let mut gains: Vec<f64> =
             (0..chain.len()).map(|s| f64::from(u8::from(is_goal(s)))).collect();
-        let (mut work, mut growing) = (0, true);
-        while growing && work < MOST_WORK {
-            cancel.check()?;
-            growing = false;
-            for (&state, &income) in order.iter().zip(&incomes) {
-                let (mut sum, mut leaving) = (income, ending);
-                for (target, rate) in chain.moves(state).filter(|&(target, _)| target != state) {
-                    sum += rate * gains[target];
-                    leaving += rate;
-                }
-                let gain = if leaving > 0.0 { (sum / leaving).min(f64::MAX) } else { 0.0 };
-                growing |= gain > gains[state] * (1.0 + SETTLED);
-                gains[state] = gain;
-            }
-            work += chain.targets.len().max(1);
-        }
+        let rates = |state| chain.moves(state).filter(move |&(target, _)| target != state);
+        let meter = &mut Meter::new(cancel, f64::INFINITY, usize::MAX);
+        let sweeps = tuning::MOST_WORK.div_ceil(1 + chain.rates.entries());
+        System::new(order, rates, vec![ending; chain.len()]).iterate(
+            &incomes,
+            &mut gains,
+            sweeps,
+            tuning::SETTLED,
+            meter,
+        )?;
 
         let from_start = |state: usize| {
             if !spec.cycle || is_goal(state) {
@@ -73,6 +65,10 @@ impl ChainImportance {
         };
         let known = chain.initial.iter().map(|&(state, share)| share * from_start(state as usize));
         let least_gain = if spec.horizon.is_none() { known.sum::<f64>().max(0.0) } else { 0.0 };
-        Ok(Self { importance: gains.iter().map(|gain| gain.ln()).collect(), least_gain, work })
+        Ok(Self {
+            importance: gains.iter().map(|gain| gain.min(f64::MAX).ln()).collect(),
+            least_gain,
+            events: meter.events(),
+        })
     }
 }

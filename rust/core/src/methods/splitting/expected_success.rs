@@ -6,31 +6,17 @@
 use std::ops::Range;
 
 use rand::seq::SliceRandom;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
 use super::reservoir::Reservoir;
 use super::trial::branch;
-use super::{SplittingSetup, TrialRunner, check_thresholds};
+use super::{SplittingSetup, TrialRunner, check_thresholds, tuning};
 use crate::error::Result;
-use crate::path::spec::Path;
+use crate::path::Path;
 use crate::process::Process;
-use crate::runtime::batch::Batch;
-use crate::runtime::cancel::CancelFlag;
-pub use crate::runtime::pilot_rounds::Ending;
-use crate::runtime::pilot_rounds::Rounds;
-use crate::runtime::rng::{Key, Rng};
+use crate::runtime::pilot_rounds::{Ending, Report, Rounds};
+use crate::runtime::{Batch, CancelFlag, Key, Rng};
 use crate::with_process;
-
-const MAX_LEVELS: usize = 10_000;
-const LEAST_FLOW: f64 = 1e-290;
-/// Levels that can add no more than this share of the gain are left alone.
-const NEGLIGIBLE: f64 = 0.02;
-/// With fewer successes than this, nothing is known of a level.
-const FEW: usize = 4;
-/// The rises that one chunk of scouts records.
-const MAX_RISES: usize = 1 << 13;
-/// A long main trial has many climbs that are nearly independent. This many count as successes.
-const CLIMBS_PER_MAIN_TRIAL: usize = 8;
 
 #[derive(Debug, Deserialize)]
 pub struct Settings {
@@ -43,44 +29,36 @@ pub struct Settings {
     copy_cost: u64,
     /// The events after which a level that is hardly ever climbed is given up.
     patience: u64,
-    budget: u64,
 }
 
 /// What the trials from one threshold did. The first stage is that of the main trials.
-#[derive(Clone, Copy, Debug, Default, Serialize)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Stage {
-    threshold: Option<f64>,
-    trials: usize,
-    events: u64,
+    pub threshold: Option<f64>,
+    pub trials: usize,
+    pub events: u64,
     /// Upward crossings of the next threshold.
-    climbs: usize,
+    pub climbs: usize,
     /// The sum of the gains below the next threshold, and the root of the sum of their squares.
-    gain: f64,
-    gain_norm: f64,
-    gainers: usize,
-    successes: usize,
-}
-
-#[derive(Debug, Serialize)]
-pub struct Report {
-    stages: Vec<Stage>,
-    events: u64,
-    ending: Ending,
+    pub gain: f64,
+    pub gain_norm: f64,
+    pub gainers: usize,
+    pub successes: usize,
 }
 
 pub fn run(
     setup: &SplittingSetup,
     settings: &Settings,
-    key: Key,
+    limits: (Key, u64),
     cancel: &CancelFlag,
-) -> Result<Report> {
+) -> Result<Report<Stage>> {
     check_thresholds(&settings.given)?;
-    let (mut rounds, mut stages) = (Rounds::new(key, settings.budget, cancel), vec![]);
-    let outcome = with_process!(&*setup.process, process => {
-        let level = Level { process, runner: &setup.runner, settings, floor: None, entries: vec![] };
-        ascend(level, &mut rounds, &mut stages)
-    });
-    Ok(Report { ending: rounds.ending_of(outcome)?, events: rounds.spent, stages })
+    let runner = &setup.runner;
+    Rounds::report(limits, cancel, |rounds, levels| {
+        with_process!(&*setup.process, process => {
+            ascend(Level { process, runner, settings, floor: None, entries: vec![] }, rounds, levels)
+        })
+    })
 }
 
 fn ascend<P: Process>(
@@ -90,7 +68,7 @@ fn ascend<P: Process>(
 ) -> Result<Ending> {
     // The entries into this level per main trial, the gain below it, and the worth of one hit.
     let (mut flow, mut gain, mut worth) = (1.0, 0.0, 0.0f64);
-    while stages.len() < MAX_LEVELS && flow > LEAST_FLOW {
+    while stages.len() < tuning::MAX_LEVELS && flow > tuning::LEAST_FLOW {
         let (upper, probes) = match (level.settings.given.get(stages.len()), level.settings.aim) {
             (Some(&given), _) => (given, None),
             (None, Some(aim)) => {
@@ -108,10 +86,10 @@ fn ascend<P: Process>(
         gain += flow * stage.gain / stage.trials as f64;
         worth = worth.max(stage.gain / stage.gainers.max(1) as f64);
         flow *= stage.climbs as f64 / stage.trials as f64;
-        if gain > 0.0 && flow * worth <= NEGLIGIBLE * gain {
+        if gain > 0.0 && flow * worth <= tuning::NEGLIGIBLE * gain {
             return Ok(Ending::Done);
         }
-        if stage.successes < FEW {
+        if stage.successes < tuning::FEW {
             return Ok(Ending::Stuck);
         }
         level.floor = Some(upper);
@@ -145,7 +123,7 @@ impl<P: Process> Level<'_, P> {
             let Stage { successes, trials, .. } = seen.stage;
             // Gains alone may hide a rarer way up, so look for longer before believing in the top.
             let least_trials = if seen.rises.is_empty() { 8 * plenty } else { plenty };
-            if successes >= FEW && trials >= least_trials { 0 } else { plenty }
+            if successes >= tuning::FEW && trials >= least_trials { 0 } else { plenty }
         })
     }
 
@@ -185,7 +163,7 @@ impl<P: Process> Level<'_, P> {
         }
     }
 
-    /// Without a `upper` the trials are scouts, which record every rise.
+    /// Without an `upper` threshold the trials are probes, which record every rise.
     fn try_out(
         &self,
         trials: Range<usize>,
@@ -195,7 +173,7 @@ impl<P: Process> Level<'_, P> {
         let Self { process, runner, settings, .. } = *self;
         let mut stage = Stage { trials: trials.len(), ..Stage::default() };
         let (mut crossings, mut rises) = (Reservoir::new(settings.successes / 2), vec![]);
-        let (mut path, ceiling) = (runner.blank(process), upper.unwrap_or(f64::INFINITY));
+        let (mut path, ceiling) = (runner.main.blank(process), upper.unwrap_or(f64::INFINITY));
         for trial in trials {
             batch.spend(settings.copy_cost)?;
             let mut climbs = 0;
@@ -205,7 +183,7 @@ impl<P: Process> Level<'_, P> {
                     crossings.offer(path, batch);
                 } else if upper.is_none() && to > from {
                     climbs += 1;
-                    if rises.len() < MAX_RISES {
+                    if rises.len() < tuning::MAX_RISES {
                         rises.push((from, to));
                     }
                 }
@@ -214,7 +192,7 @@ impl<P: Process> Level<'_, P> {
             let (gain, most) = match self.floor {
                 None => {
                     let gain = runner.main_trial(process, &mut path, ceiling, batch, see)?;
-                    (gain, CLIMBS_PER_MAIN_TRIAL)
+                    (gain, tuning::CLIMBS_PER_MAIN_TRIAL)
                 }
                 Some(floor) => {
                     branch(process, &self.entries[trial % self.entries.len()], &mut path, batch);

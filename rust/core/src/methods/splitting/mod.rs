@@ -1,10 +1,10 @@
 //! Importance splitting: paths that climb towards the goal are copied, and weigh less.
 //!
-//! Every engine has the same ground floor. A main trial follows the walk and earns what lies below
-//! the lowest threshold. Each time it crosses that threshold upwards it starts an excursion, which
-//! the engine estimates from copies that end on falling below the threshold again. In a window on
-//! the steady state the excursions that start inside count in full and no others count at all, so
-//! that the window's edges cancel.
+//! Every engine has the same lowest level. A main trial follows a sample's path and earns what lies
+//! below the lowest threshold. Each time it crosses that threshold upwards it starts an excursion,
+//! which the engine estimates from copies that end on falling below the threshold again. In a
+//! window on the steady state the excursions that start inside count in full and no others count at
+//! all, so that the window's edges cancel.
 
 pub mod chain_importance;
 pub mod expected_success;
@@ -15,6 +15,7 @@ pub mod restart;
 pub mod training_data;
 pub mod trajectories;
 mod trial;
+mod tuning;
 
 use std::sync::Arc;
 

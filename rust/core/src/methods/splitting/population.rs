@@ -10,9 +10,9 @@ use super::reservoir::Reservoir;
 use super::trial::branch;
 use super::{SplittingSetup, TrialRunner, check_thresholds, threshold_at};
 use crate::error::{Result, require};
-use crate::path::spec::Path;
+use crate::path::Path;
 use crate::process::Process;
-use crate::runtime::batch::{Batch, Sampler};
+use crate::runtime::{Batch, Sampler};
 use crate::with_process;
 
 #[derive(Debug, Deserialize)]
@@ -77,7 +77,7 @@ impl Population {
     fn sample<P: Process>(&self, process: &P, samples: u64, batch: &mut Batch) -> Result<()> {
         let Settings { thresholds, main_trials, scheme } = &self.settings;
         let (runner, threshold) = (&self.setup.runner, threshold_at(thresholds, 0));
-        let mut main = runner.blank(process);
+        let mut main = runner.main.blank(process);
         batch.tally.sums = vec![0.0; thresholds.len()];
         for _ in 0..samples {
             let (mut below, mut entries) = (0.0, Reservoir::new(self.first_effort()));
@@ -126,7 +126,7 @@ impl Population {
         batch: &mut Batch,
     ) -> Result<f64> {
         let (runner, thresholds) = (&self.setup.runner, &self.settings.thresholds);
-        let (mut total, mut path) = (0.0, runner.blank(process));
+        let (mut total, mut path) = (0.0, runner.main.blank(process));
         for (stage, &effort) in efforts.iter().enumerate() {
             batch.tally.sums[stage] += flow;
             let zone = thresholds[0]..threshold_at(thresholds, stage + 1);

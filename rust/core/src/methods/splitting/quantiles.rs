@@ -4,20 +4,16 @@
 use std::ops::Range;
 
 use rand::seq::SliceRandom;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
 use super::trial::branch;
-use super::{SplittingSetup, TrialRunner};
+use super::{SplittingSetup, TrialRunner, tuning};
 use crate::error::{Result, require};
-use crate::path::spec::Path;
+use crate::path::{Nominal, Path};
 use crate::process::Process;
-use crate::runtime::batch::Batch;
-use crate::runtime::cancel::CancelFlag;
-use crate::runtime::pilot_rounds::{Ending, Rounds};
-use crate::runtime::rng::Key;
+use crate::runtime::pilot_rounds::{Ending, Report, Rounds};
+use crate::runtime::{Batch, CancelFlag, Key};
 use crate::with_process;
-
-const MAX_LEVELS: usize = 10_000;
 
 #[derive(Debug, Deserialize)]
 pub struct Settings {
@@ -28,30 +24,22 @@ pub struct Settings {
     survivors: usize,
     /// The events in one run.
     length: u64,
-    budget: u64,
 }
 
 /// The thresholds may stop short of the goal: the pilot ends when no run gets any higher.
-#[derive(Debug, Serialize)]
-pub struct Report {
-    thresholds: Vec<f64>,
-    events: u64,
-    ending: Ending,
-}
-
 pub fn run(
     setup: &SplittingSetup,
     settings: &Settings,
-    key: Key,
+    limits: (Key, u64),
     cancel: &CancelFlag,
-) -> Result<Report> {
+) -> Result<Report<f64>> {
     require((1..=settings.runs).contains(&settings.survivors), "some runs must survive")?;
-    let (mut rounds, mut thresholds) = (Rounds::new(key, settings.budget, cancel), vec![]);
-    let outcome = with_process!(&*setup.process, process => {
-        let runs = Runs { process, runner: &setup.runner, settings, starts: vec![] };
-        ascend(runs, &mut rounds, &mut thresholds)
-    });
-    Ok(Report { ending: rounds.ending_of(outcome)?, events: rounds.spent, thresholds })
+    let runner = &setup.runner;
+    Rounds::report(limits, cancel, |rounds, levels| {
+        with_process!(&*setup.process, process => {
+            ascend(Runs { process, runner, settings, starts: vec![] }, rounds, levels)
+        })
+    })
 }
 
 fn ascend<P: Process>(
@@ -60,7 +48,7 @@ fn ascend<P: Process>(
     thresholds: &mut Vec<f64>,
 ) -> Result<Ending> {
     let Settings { sequential, survivors, .. } = *runs.settings;
-    while thresholds.len() < MAX_LEVELS {
+    while thresholds.len() < tuning::MAX_LEVELS {
         let last = thresholds.last().copied().unwrap_or(f64::NEG_INFINITY);
         let mut peaks = runs.all(f64::INFINITY, rounds)?;
         if peaks.iter().filter(|peak| peak.gained).count() >= survivors {
@@ -92,7 +80,7 @@ struct Runs<'a, P: Process> {
     process: &'a P,
     runner: &'a TrialRunner,
     settings: &'a Settings,
-    /// None at first, for the walk's own start.
+    /// None at first, for a sample's own start.
     starts: Vec<Path<P::State>>,
 }
 
@@ -114,9 +102,9 @@ impl<P: Process> Runs<'_, P> {
 
     fn one(&self, run: usize, next_threshold: f64, batch: &mut Batch) -> Result<Peak<P::State>> {
         let Self { process, runner, .. } = *self;
-        let mut path = runner.blank(process);
+        let mut path = runner.main.blank(process);
         match self.starts.len() {
-            0 => runner.begin(process, &mut path, batch)?,
+            0 => runner.main.begin(process, &mut path, batch)?,
             count => branch(process, &self.starts[run % count], &mut path, batch),
         }
         let mut peak = Peak { importance: f64::NEG_INFINITY, path: path.clone(), gained: false };
@@ -130,8 +118,8 @@ impl<P: Process> Runs<'_, P> {
                     break;
                 }
             }
-            let increment = runner.advance(process, &mut path, batch)?;
-            peak.gained |= increment.gain > 0.0;
+            let increment = runner.advance(process, &mut Nominal, &mut path, batch)?;
+            peak.gained |= increment.numerator > 0.0;
             if increment.ended {
                 break;
             }

@@ -2,8 +2,8 @@
 
 use rand::Rng as _;
 
-use crate::path::spec::Path;
-use crate::runtime::batch::Batch;
+use crate::path::Path;
+use crate::runtime::Batch;
 
 pub struct Reservoir<S> {
     pub kept: Vec<Path<S>>,

@@ -5,10 +5,9 @@ use serde::Deserialize;
 use super::trial::branch;
 use super::{SplittingSetup, check_thresholds, threshold_at};
 use crate::error::{Result, require};
-use crate::path::spec::Path;
+use crate::path::{Nominal, Path};
 use crate::process::Process;
-use crate::runtime::batch::{Batch, Sampler};
-use crate::runtime::rng::uniform;
+use crate::runtime::{Batch, Sampler, uniform};
 use crate::with_process;
 
 #[derive(Debug, Deserialize)]
@@ -73,7 +72,7 @@ impl Restart {
 
     fn sample<P: Process>(&self, process: &P, samples: u64, batch: &mut Batch) -> Result<()> {
         let (runner, threshold) = (&self.setup.runner, self.levels[0].ceiling);
-        let blank = || runner.blank(process);
+        let blank = || runner.main.blank(process);
         let fork = |_| Fork { path: blank(), retrials_left: 0, parent_birth: 0, entries: 0 };
         let mut forks: Vec<_> = self.levels.iter().map(fork).collect();
         let (mut main, mut trial) = (blank(), blank());
@@ -134,8 +133,8 @@ impl Restart {
                     level >= birth.max(1)
                 }
                 _ => {
-                    let increment = runner.advance(process, path, batch)?;
-                    gain += increment.gain * here.weight;
+                    let increment = runner.advance(process, &mut Nominal, path, batch)?;
+                    gain += increment.numerator * here.weight;
                     !increment.ended
                 }
             };

@@ -7,18 +7,16 @@
 use std::ops::Range;
 
 use rand::seq::SliceRandom;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
 use super::reservoir::Reservoir;
 use super::trial::branch;
 use super::{SplittingSetup, TrialRunner, check_thresholds, threshold_at};
 use crate::error::{Result, require};
-use crate::path::spec::Path;
+use crate::path::Path;
 use crate::process::Process;
-use crate::runtime::batch::Batch;
-use crate::runtime::cancel::CancelFlag;
-use crate::runtime::pilot_rounds::{Ending, Rounds};
-use crate::runtime::rng::Key;
+use crate::runtime::pilot_rounds::{Ending, Report, Rounds};
+use crate::runtime::{Batch, CancelFlag, Key};
 use crate::with_process;
 
 #[derive(Debug, Deserialize)]
@@ -32,29 +30,21 @@ pub struct Settings {
     /// How many thresholds below its own a trial may fall through.
     depth: usize,
     copy_cost: u64,
-    budget: u64,
 }
 
 /// The entries into one level, and what became of each.
-#[derive(Debug, Default, Serialize)]
+#[derive(Debug, Default)]
 pub struct LevelRecord {
-    variables: Vec<Vec<i32>>,
-    times: Vec<f64>,
+    pub variables: Vec<Vec<i32>>,
+    pub times: Vec<f64>,
     /// The importance without its timing.
-    heights: Vec<f64>,
+    pub heights: Vec<f64>,
     /// The entry of the level below that each came from.
-    parents: Vec<usize>,
+    pub parents: Vec<usize>,
     /// Per trial: the gain, and the chance of reaching the next threshold.
-    gains: Vec<f64>,
-    climbs: Vec<f64>,
-    trials_each: usize,
-}
-
-#[derive(Debug, Serialize)]
-pub struct Report {
-    records: Vec<LevelRecord>,
-    events: u64,
-    ending: Ending,
+    pub gains: Vec<f64>,
+    pub climbs: Vec<f64>,
+    pub trials_each: usize,
 }
 
 type Entry<S> = (usize, Path<S>);
@@ -62,16 +52,17 @@ type Entry<S> = (usize, Path<S>);
 pub fn run(
     setup: &SplittingSetup,
     settings: &Settings,
-    key: Key,
+    limits: (Key, u64),
     cancel: &CancelFlag,
-) -> Result<Report> {
+) -> Result<Report<LevelRecord>> {
     check_thresholds(&settings.thresholds)?;
     require(settings.trials.len() == settings.thresholds.len(), "one count of trials per level")?;
-    let (mut rounds, mut records) = (Rounds::new(key, settings.budget, cancel), vec![]);
-    let outcome = with_process!(&*setup.process, process => {
-        Pilot { process, runner: &setup.runner, settings }.ascend(&mut rounds, &mut records)
-    });
-    Ok(Report { ending: rounds.ending_of(outcome)?, events: rounds.spent, records })
+    let runner = &setup.runner;
+    Rounds::report(limits, cancel, |rounds, levels| {
+        with_process!(&*setup.process, process => {
+            Pilot { process, runner, settings }.ascend(rounds, levels)
+        })
+    })
 }
 
 struct Pilot<'a, P> {
@@ -97,7 +88,7 @@ impl<P: Process> Pilot<'_, P> {
                 thresholds[level.saturating_sub(*depth)]..threshold_at(thresholds, level + 1);
             let parts = rounds.run(0..entries.len(), |numbers, batch| {
                 let (mut path, mut fates, mut risen) =
-                    (self.runner.blank(self.process), vec![], vec![]);
+                    (self.runner.main.blank(self.process), vec![], vec![]);
                 for number in numbers {
                     let (mut gain, before) = (0.0, risen.len());
                     for _ in 0..each {
@@ -129,7 +120,7 @@ impl<P: Process> Pilot<'_, P> {
     fn enter(&self, trials: Range<usize>, batch: &mut Batch) -> Result<Vec<Entry<P::State>>> {
         let threshold = threshold_at(&self.settings.thresholds, 0);
         let mut crossings = Reservoir::new(self.settings.entries / 4);
-        let mut path = self.runner.blank(self.process);
+        let mut path = self.runner.main.blank(self.process);
         for _ in trials {
             self.runner.main_trial(
                 self.process,

@@ -2,19 +2,17 @@
 
 use std::ops::Range;
 
+use super::tuning;
 use crate::error::{Error, Result, require};
-use crate::path::spec::{Estimand, Increment, Path, SampleSpec};
+use crate::path::{Estimand, Increment, Nominal, Path, Proposal, SampleSpec};
 use crate::process::Process;
-use crate::runtime::batch::Batch;
+use crate::runtime::Batch;
 
-/// An excursion that outlasts this many windows is taken to have no end.
-const LONGEST_EXCURSION: f64 = 1e6;
-
-/// A walk, and the importance along it.
+/// What a sample is, and the importance along it.
 #[derive(Clone, Debug)]
 pub struct TrialRunner {
-    main: SampleSpec,
-    /// The walk of excursions. The end of a window does not stop them.
+    pub main: SampleSpec,
+    /// That of excursions, which the end of a window does not stop.
     onward: SampleSpec,
     /// A scale and a shift of the importance for each equal part of the time up to the horizon.
     timing: Vec<(f64, f64)>,
@@ -26,7 +24,7 @@ impl TrialRunner {
         let is_window = main.warm_up > 0.0;
         let has_deadline = main.horizon.is_some() && !is_window;
         require(timing.is_empty() || has_deadline, "only a deadline gives importance a timing")?;
-        let stretch = if is_window { LONGEST_EXCURSION } else { 1.0 };
+        let stretch = if is_window { tuning::LONGEST_EXCURSION } else { 1.0 };
         let onward = SampleSpec { horizon: main.horizon.map(|horizon| horizon * stretch), ..main };
         let parts_per_time = timing.len() as f64 / main.horizon.unwrap_or(1.0);
         Ok(Self { main, onward, timing, parts_per_time })
@@ -34,19 +32,6 @@ impl TrialRunner {
 
     pub fn is_window(&self) -> bool {
         self.main.warm_up > 0.0
-    }
-
-    pub fn blank<P: Process>(&self, process: &P) -> Path<P::State> {
-        self.main.blank(process)
-    }
-
-    pub fn begin<P: Process>(
-        &self,
-        process: &P,
-        path: &mut Path<P::State>,
-        batch: &mut Batch,
-    ) -> Result<()> {
-        self.main.begin(process, path, batch)
     }
 
     /// None in a goal or stop state. Nothing is left to chance there, so a path keeps the level
@@ -75,10 +60,12 @@ impl TrialRunner {
     pub fn advance<P: Process>(
         &self,
         process: &P,
+        proposal: &mut impl Proposal<P>,
         path: &mut Path<P::State>,
         batch: &mut Batch,
     ) -> Result<Increment> {
-        let increment = self.onward.advance(process, path, batch)?;
+        let mut increment = Increment::default();
+        increment.ended = self.onward.step(process, proposal, &mut increment, path, batch)?;
         if increment.ended {
             if self.is_window() {
                 return Err(batch.endless());
@@ -89,8 +76,8 @@ impl TrialRunner {
         Ok(increment)
     }
 
-    /// Follows a new main trial, and returns what it earns below `threshold`. `see` gets each state,
-    /// with the importance before it and in it.
+    /// Follows a new main trial, and returns what it earns below `threshold`. `see` gets each
+    /// state, with the importance before it and in it.
     #[inline(always)]
     pub fn main_trial<P: Process>(
         &self,
@@ -109,8 +96,9 @@ impl TrialRunner {
                 see(last, importance, path, batch)?;
                 last = importance;
             }
-            let increment = spec.advance(process, path, batch)?;
-            gain += if last < threshold { increment.gain } else { 0.0 };
+            let mut increment = Increment::default();
+            increment.ended = spec.step(process, &mut Nominal, &mut increment, path, batch)?;
+            gain += if last < threshold { increment.numerator } else { 0.0 };
             if increment.ended {
                 return Ok(gain);
             }
@@ -136,8 +124,8 @@ impl TrialRunner {
                 see(last, importance, path, batch)?;
                 last = importance;
             }
-            let increment = self.advance(process, path, batch)?;
-            gain += if last < zone.end { increment.gain } else { 0.0 };
+            let increment = self.advance(process, &mut Nominal, path, batch)?;
+            gain += if last < zone.end { increment.numerator } else { 0.0 };
             if increment.ended {
                 return Ok(gain);
             }
@@ -159,8 +147,8 @@ impl TrialRunner {
             if let Some(outside) = importance.filter(|importance| !zone.contains(importance)) {
                 return Ok((gain, (outside >= zone.end).then_some(outside)));
             }
-            let increment = self.advance(process, path, batch)?;
-            gain += increment.gain;
+            let increment = self.advance(process, &mut Nominal, path, batch)?;
+            gain += increment.numerator;
             if increment.ended {
                 return Ok((gain, None));
             }

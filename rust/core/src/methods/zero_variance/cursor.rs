@@ -3,18 +3,14 @@
 use super::explored_set::successor_cost;
 use super::graph::{Graph, Kind, Move, Node};
 use super::values::Table;
-use super::{Beyond, ValueApproximation};
+use super::{Beyond, ValueApproximation, tuning};
 use crate::chain::Expander;
 use crate::compile::State;
 use crate::error::Result;
-use crate::path::spec::Estimand;
-use crate::runtime::batch::Batch;
-use crate::runtime::meter::OPERATIONS_PER_EVENT;
-use crate::runtime::rng::{Rng, uniform};
+use crate::numeric::categorical::pick;
+use crate::path::Estimand;
+use crate::runtime::{Batch, OPERATIONS_PER_EVENT, Rng, uniform};
 
-/// Beyond the frontier no move is valued below this share of the mean. However wrong the values
-/// are, one step then multiplies a path's weight by at most the inverse.
-const LEAST_SHARE: f64 = 0.02;
 /// What a step among the searched states costs, in events.
 const STEP_EVENTS: u64 = 3;
 /// The target of a move to a state that the search did not see.
@@ -29,7 +25,7 @@ struct Successors {
     /// For each move, the variables that it leads to and what is known of them.
     states: Vec<i32>,
     nodes: Vec<Node>,
-    /// The outlook's entries for each move, and for the state itself.
+    /// The extrapolation's entries for each move, and for the state itself.
     entries: Vec<u32>,
     own: Vec<u32>,
     loaded: State,
@@ -83,7 +79,8 @@ impl<'a> Cursor<'a> {
         self.weights.clear();
         self.weights.extend(initial.iter().map(|&(node, chance)| chance * values[node as usize]));
         let total: f64 = self.weights.iter().sum();
-        let Some(choice) = pick(&self.weights, 0.0, total, &mut batch.rng) else {
+        let Some(choice) = pick(self.weights.iter().copied(), uniform(&mut batch.rng) * total)
+        else {
             return Ok((Kind::Dead, 0.0));
         };
         let node = initial[choice].0 as usize;
@@ -119,7 +116,7 @@ impl<'a> Cursor<'a> {
     /// Draws by the last weights: a move and the value after it, or none for taking the gain.
     #[inline]
     pub fn draw(&self, total: f64, rng: &mut Rng) -> Option<(usize, f64)> {
-        let choice = pick(&self.weights, self.node().gain, total, rng)?;
+        let choice = pick(self.weights.iter().copied(), uniform(rng) * total - self.node().gain)?;
         Some((choice, self.weights[choice] / self.moves()[choice].rate))
     }
 
@@ -159,7 +156,7 @@ impl<'a> Cursor<'a> {
     }
 
     fn beyond(&self) -> &'a Beyond {
-        self.approximation.beyond.as_ref().expect("a region with a frontier has an outlook")
+        self.approximation.beyond.as_ref().expect("a frontier has an extrapolation")
     }
 
     #[inline(never)]
@@ -231,8 +228,9 @@ impl<'a> Cursor<'a> {
         let flow: f64 =
             moves.iter().zip(&self.weights).map(|(step, value)| step.rate * value).sum();
         // Parts are solved whole, so their word on what follows a gain needs less of a margin.
-        let doubt = if extrapolation.needs_distance() { 1.0 } else { LEAST_SHARE };
-        let least = (LEAST_SHARE * flow / node.exit).max(doubt * grid.least_after(node, layer));
+        let doubt = if extrapolation.needs_distance() { 1.0 } else { tuning::LEAST_SHARE };
+        let least =
+            (tuning::LEAST_SHARE * flow / node.exit).max(doubt * grid.least_after(node, layer));
         let mut total = node.gain;
         for (weight, step) in self.weights.iter_mut().zip(moves) {
             *weight = if *weight > 0.0 { step.rate * weight.max(least) } else { 0.0 };
@@ -257,15 +255,4 @@ impl<'a> Cursor<'a> {
             _ => (total, 1.0),
         }
     }
-}
-
-/// Draws one of the weights, or none for the amount `first` that comes before them.
-#[inline]
-fn pick(weights: &[f64], first: f64, total: f64, rng: &mut Rng) -> Option<usize> {
-    let (mut rest, mut chosen) = (uniform(rng) * total - first, None);
-    for (index, &weight) in weights.iter().enumerate() {
-        chosen = if rest >= 0.0 && weight > 0.0 { Some(index) } else { chosen };
-        rest -= weight;
-    }
-    chosen
 }

@@ -1,16 +1,16 @@
-//! The most likely ways to the target, from weighted samples.
+//! The dominant paths to the target, from weighted samples.
 //!
 //! A path is told without its loops, and without the moves that neither touch a variable of the
-//! target nor change the outlook much. What is left is the same for all paths of one kind.
+//! target nor change the value much. What is left is the same for all paths of one kind.
 
 use std::collections::BTreeMap;
 
 use super::ValueApproximation;
 use super::cursor::Cursor;
-use super::sampler::MoveObserver;
+use super::sampler::{MoveObserver, Step};
 use crate::chain::StateSet;
 use crate::error::{Error, Result};
-use crate::runtime::batch::Batch;
+use crate::runtime::Batch;
 
 /// A move that changes the value by this factor is told.
 const NOTABLE: f64 = 2.0;
@@ -33,7 +33,7 @@ struct Trace<'a> {
 }
 
 impl MoveObserver for Trace<'_> {
-    fn see(&mut self, cursor: &Cursor, choice: usize, after: f64, mean: f64) {
+    fn see(&mut self, cursor: &Cursor, step: Step) -> Result<()> {
         self.moves += 1;
         self.arrive(cursor);
         // What happens within the target is no part of the way there.
@@ -49,8 +49,9 @@ impl MoveObserver for Trace<'_> {
             self.steps.truncate(*place);
         }
         *place = self.steps.len();
-        let notable = !(mean / NOTABLE..NOTABLE * mean).contains(&after);
-        self.steps.push((number, cursor.moves()[choice].transition, notable));
+        let notable = !(1.0 / NOTABLE..NOTABLE).contains(&step.value_ratio);
+        self.steps.push((number, cursor.moves()[step.choice].transition, notable));
+        Ok(())
     }
 }
 
@@ -71,7 +72,7 @@ impl Trace<'_> {
     }
 }
 
-/// Each way that was seen, as events with its share of the mean gain, the largest first.
+/// Each path that was seen, as events with its share of the mean gain, the largest first.
 /// `watched` are the variables that the target reads. It ends early if the batch's events do.
 pub fn likely_paths(
     approximation: &ValueApproximation,

@@ -7,15 +7,12 @@
 use std::collections::{BTreeMap, BinaryHeap};
 
 use super::graph::{Graph, Kind, Move, Node};
+use super::tuning;
 use crate::chain::{Expander, StateSet};
 use crate::compile::{Program, State};
 use crate::error::Result;
-use crate::path::spec::SampleSpec;
-use crate::runtime::meter::Meter;
-
-/// The chances of the frontier are solved for afresh whenever the region has grown this much.
-const GROWTH: usize = 4;
-const FIRST_SIZE: usize = 256;
+use crate::path::SampleSpec;
+use crate::runtime::Meter;
 
 pub struct ExploredSet {
     pub states: StateSet,
@@ -23,7 +20,7 @@ pub struct ExploredSet {
     /// As [`Graph::occupancy`]; empty if there is no frontier.
     pub occupancy: Vec<f64>,
     /// A path can get where its cycle never ends.
-    pub trapped: bool,
+    pub has_closed_class: bool,
 }
 
 /// The operations that it takes to make one successor and evaluate it.
@@ -63,7 +60,7 @@ impl<'a> Search<'a> {
         let (mut expander, mut graph) = (Expander::new(program)?, Graph::default());
         expander
             .settle(start, |chance, state| graph.initial.push((states.insert(state), chance)))?;
-        let explored = ExploredSet { states, graph, occupancy: vec![], trapped: false };
+        let explored = ExploredSet { states, graph, occupancy: vec![], has_closed_class: false };
         let (scratch, variables, found) = Default::default();
         let mut search =
             Self { program, spec, start, frozen, expander, explored, scratch, variables, found };
@@ -95,8 +92,10 @@ impl<'a> Search<'a> {
     pub fn best(mut self, size: usize, meter: &mut Meter) -> Result<ExploredSet> {
         let discount = self.spec.horizon.map_or(0.0, |horizon| 1.0 / horizon.max(1e-100));
         let mut sizes = vec![size];
-        while let Some(&last) = sizes.last().filter(|&&last| last >= GROWTH * FIRST_SIZE) {
-            sizes.push(last / GROWTH);
+        while let Some(&last) =
+            sizes.last().filter(|&&last| last >= tuning::GROWTH * tuning::FIRST_SIZE)
+        {
+            sizes.push(last / tuning::GROWTH);
         }
         let mut chances = self.explored.graph.occupancy(discount, meter)?;
         for &size in sizes.iter().rev() {
@@ -190,9 +189,8 @@ impl<'a> Search<'a> {
     fn prune(&mut self, meter: &mut Meter) -> Result<()> {
         let graph = &mut self.explored.graph;
         meter.spend(16 * graph.moves.len())?;
-        self.explored.trapped |= self.spec.cycle && !graph.always_ends();
-        graph.prune(self.spec.estimand);
-        Ok(())
+        self.explored.has_closed_class |= self.spec.cycle && !graph.always_ends(meter.cancel)?;
+        graph.prune(self.spec.estimand, meter.cancel)
     }
 }
 

@@ -1,6 +1,6 @@
 //! Values for the states that were not searched, taken from small chains that are solved whole.
 //!
-//! Where the target can be met in several ways, each way has a chain of the variables that bear
+//! Where the target has several failure modes, each has a chain of the variables that bear
 //! on it, with the others held still, and the values add. Otherwise there is one chain, of the
 //! distance from the target, whose rates are averages over the searched states.
 
@@ -10,21 +10,15 @@ use serde::Deserialize;
 
 use super::explored_set::{ExploredSet, Search, level_of};
 use super::graph::{Graph, Kind, Move, Node};
+use super::tuning;
 use super::values::{Grid, Table, in_range};
 use crate::chain::StateSet;
 use crate::compile::Program;
 use crate::error::{Error, Result};
-use crate::path::spec::{Estimand, SampleSpec};
-use crate::runtime::meter::Meter;
+use crate::path::{Estimand, SampleSpec};
+use crate::runtime::Meter;
 
-/// The most states in the chain of one part, and in those of all.
-const PART_STATES: usize = 1 << 13;
-const ALL_PART_STATES: usize = 1 << 15;
-/// Where the search saw no way back to the start of a cycle, this share of the moves is taken to
-/// be one. Otherwise the values there would have no bound, and paths no reason to end.
-const GUESSED_RETURN: f64 = 0.1;
-
-/// One way to meet the target.
+/// The variables of one failure mode.
 #[derive(Clone, Debug, Deserialize)]
 pub struct Part {
     pub variables: Vec<usize>,
@@ -144,9 +138,10 @@ impl Extrapolation {
         }
         lumped.nodes[goal].kind = Kind::Goal;
         if spec.cycle {
-            let ends = lumped.reaching(|node| node.lost > 0.0 || node.kind == Kind::Goal);
+            let ends =
+                lumped.reaching(|node| node.lost > 0.0 || node.kind == Kind::Goal, meter.cancel)?;
             for class in (0..goal).filter(|&class| !ends[class]) {
-                lumped.nodes[class].lost = GUESSED_RETURN * exits[class] / times[class];
+                lumped.nodes[class].lost = tuning::GUESSED_RETURN * exits[class] / times[class];
             }
         }
         meter.spend(32 * graph.moves.len())?;
@@ -166,9 +161,11 @@ impl Extrapolation {
         let (mut keys, mut tables, mut width, mut gain_rate) = (vec![], vec![], 0, 0.0);
         for part in parts {
             let frozen = Vec::from_iter((0..start.len()).filter(|v| !part.variables.contains(v)));
-            let size = PART_STATES.min(ALL_PART_STATES.saturating_sub(width));
+            let size = tuning::PART_STATES.min(tuning::ALL_PART_STATES.saturating_sub(width));
             let explored = match Search::new(program, *spec, start, &frozen)?.all(size, meter) {
-                Ok(Some(explored)) if explored.graph.always_ends() || !spec.cycle => explored,
+                Ok(Some(explored)) if explored.graph.always_ends(meter.cancel)? || !spec.cycle => {
+                    explored
+                }
                 // Holding variables still can lead to states that the model itself rules out.
                 Ok(_) | Err(Error::Input(_)) => return Ok(None),
                 Err(error) => return Err(error),

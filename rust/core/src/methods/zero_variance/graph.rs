@@ -1,12 +1,13 @@
-//! A written-out piece of a chain, as one walk sees it.
+//! A written-out piece of a chain, as one kind of sample sees it.
 
 use std::ops::Range;
 
 use crate::compile::Signals;
 use crate::error::Result;
-use crate::path::spec::{Estimand, SampleSpec};
-use crate::runtime::meter::Meter;
-use crate::solve::value_function::{Row, System};
+use crate::numeric::{UNREACHABLE, distances};
+use crate::path::{Estimand, SampleSpec};
+use crate::runtime::{CancelFlag, Meter};
+use crate::solve::value_function::System;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Kind {
@@ -102,59 +103,49 @@ impl Graph {
     }
 
     /// For each node, whether it can reach one of those wanted.
-    pub fn reaching(&self, wanted: impl Fn(&Node) -> bool) -> Vec<bool> {
-        // The moves into each node, as linked lists.
-        let (mut last, mut links) = (vec![usize::MAX; self.nodes.len()], vec![]);
-        for (source, node) in self.nodes.iter().enumerate() {
-            for step in self.moves_of(node) {
-                let before = std::mem::replace(&mut last[step.target as usize], links.len());
-                links.push((source, before));
-            }
-        }
-        let mut reaches: Vec<bool> = self.nodes.iter().map(wanted).collect();
-        let mut stack: Vec<usize> = (0..reaches.len()).filter(|&i| reaches[i]).collect();
-        while let Some(node) = stack.pop() {
-            let mut link = last[node];
-            while let Some(&(source, before)) = links.get(link) {
-                if !std::mem::replace(&mut reaches[source], true) {
-                    stack.push(source);
-                }
-                link = before;
-            }
-        }
-        reaches
+    pub fn reaching(
+        &self,
+        wanted: impl Fn(&Node) -> bool,
+        cancel: &CancelFlag,
+    ) -> Result<Vec<bool>> {
+        let successors = |i| self.rates(i).map(|(target, _)| target);
+        let found = distances(self.nodes.len(), successors, |i| wanted(&self.nodes[i]), cancel)?;
+        Ok(found.into_iter().map(|distance| distance != UNREACHABLE).collect())
+    }
+
+    fn rates(&self, node: usize) -> impl Iterator<Item = (usize, f64)> + Clone {
+        self.moves_of(&self.nodes[node]).iter().map(|step| (step.target as usize, step.rate))
     }
 
     /// Whether every path ends, as far as the graph shows.
-    pub fn always_ends(&self) -> bool {
-        !self.reaching(|node| node.lost > 0.0 || node.kind != Kind::Open).contains(&false)
+    pub fn always_ends(&self, cancel: &CancelFlag) -> Result<bool> {
+        let ends = |node: &Node| node.lost > 0.0 || node.kind != Kind::Open;
+        Ok(!self.reaching(ends, cancel)?.contains(&false))
     }
 
     /// Marks as dead the nodes from which nothing can be gained.
-    pub fn prune(&mut self, estimand: Estimand) {
-        let hopeful = self.reaching(|node| match node.kind {
+    pub fn prune(&mut self, estimand: Estimand, cancel: &CancelFlag) -> Result<()> {
+        let gains = |node: &Node| match node.kind {
             Kind::Open => node.gain > 0.0 || (estimand == Estimand::Final && node.reward > 0.0),
             kind => kind != Kind::Dead,
-        });
+        };
+        let hopeful = self.reaching(gains, cancel)?;
         let nodes = self.nodes.iter_mut().zip(hopeful);
         nodes.filter(|(_, hopeful)| !hopeful).for_each(|(node, _)| node.kind = Kind::Dead);
+        Ok(())
     }
 
     /// The equations of the open nodes, for paths that also end at the rate `discount`.
     pub fn system(&self, discount: f64, meter: &mut Meter) -> Result<System> {
         meter.spend(40 * self.nodes.len() + 8 * self.moves.len())?;
-        let (mut rows, mut leaks) =
-            (vec![Row::new(); self.nodes.len()], vec![0.0; self.nodes.len()]);
-        for i in self.of_kind(Kind::Open) {
-            leaks[i] = discount + self.nodes[i].lost;
-            for step in self.moves_of(&self.nodes[i]) {
-                match self.nodes[step.target as usize].kind {
-                    Kind::Open => rows[i].push((step.target, step.rate)),
-                    _ => leaks[i] += step.rate,
-                }
-            }
-        }
-        Ok(System::new(self.of_kind(Kind::Open).map(|i| i as u32).collect(), rows, leaks))
+        let is_open = |i: usize| self.nodes[i].kind == Kind::Open;
+        let leak = |(i, node): (usize, &Node)| {
+            let outward = self.rates(i).filter(|&(j, _)| !is_open(j));
+            discount + node.lost + outward.map(|(_, rate)| rate).sum::<f64>()
+        };
+        let inward = |i| self.rates(i).filter(move |&(j, _)| is_open(i) && is_open(j));
+        let leaks = self.nodes.iter().enumerate().map(leak).collect();
+        Ok(System::new(self.of_kind(Kind::Open).collect(), inward, leaks))
     }
 
     /// For an open node, the mean time spent there; for any other, the chance of getting there.
@@ -176,19 +167,19 @@ impl Graph {
     /// A graph with the same values and without most of the cycles: a move here stands for all
     /// that a path does until it first comes to a node that was eliminated later, or never.
     pub fn without_cycles(&self, meter: &mut Meter) -> Result<Self> {
-        let row = |node: &Node| self.moves_of(node).iter().map(|m| (m.target, m.rate)).collect();
-        let mut system = System::new(
-            self.of_kind(Kind::Open).map(|i| i as u32).collect(),
-            self.nodes.iter().map(row).collect(),
-            self.nodes.iter().map(|node| node.lost).collect(),
-        );
+        let leaks = self.nodes.iter().map(|node| node.lost).collect();
+        let mut system = System::new(self.of_kind(Kind::Open).collect(), |i| self.rates(i), leaks);
         system.reduce(meter)?;
         let gains = system.hand_on(&Vec::from_iter(self.nodes.iter().map(|node| node.gain)));
         let mut graph = Self { moves: vec![], ..self.clone() };
         for (i, node) in graph.nodes.iter_mut().enumerate() {
             let first = graph.moves.len() as u32;
-            let step = |&(target, rate): &(u32, f64)| Move { target, transition: 0, rate };
-            graph.moves.extend(system.rows[i].iter().map(step));
+            let step = |(to, p): (usize, f64)| Move {
+                target: to as u32,
+                transition: 0,
+                rate: p * system.totals[i],
+            };
+            graph.moves.extend(system.chances.row(i).map(step));
             node.moves = first..graph.moves.len() as u32;
             (node.gain, node.exit) = (gains[i], system.totals[i]);
         }

@@ -1,8 +1,9 @@
 //! Importance sampling near the zero-variance law, for Markov models.
 //!
-//! A [`ValueApproximation`] holds an approximate value for every state: what a path from there can still expect
-//! to gain. Paths move in proportion to rate times value, and carry the exact likelihood ratio of
-//! the law that they really follow, so the values decide the variance and never the mean.
+//! A [`ValueApproximation`] holds an approximate value for every state: what a path from there can
+//! still expect to gain. Paths move in proportion to rate times value, and carry the exact
+//! likelihood ratio of the law that they really follow, so the values decide the variance and never
+//! the mean.
 
 mod cursor;
 mod dominant_paths;
@@ -10,29 +11,30 @@ mod explored_set;
 mod extrapolation;
 mod graph;
 mod sampler;
+mod trajectories;
+mod tuning;
 mod values;
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
 use crate::compile::Program;
 use crate::error::{Result, require};
-use crate::path::spec::{Estimand, SampleSpec};
-use crate::runtime::meter::Meter;
+use crate::path::{Estimand, SampleSpec};
+use crate::runtime::Meter;
 use crate::solve::value_function::LEAST_VALUE;
 pub use dominant_paths::likely_paths;
 use explored_set::{ExploredSet, Search};
 use extrapolation::{CycleMoments, Extrapolation, Part};
 use graph::{Graph, Kind};
+pub use trajectories::trajectories;
 use values::{Grid, Table, in_range};
 
 /// A value that is not known to be zero lies between `LEAST_VALUE` and this.
 const LARGEST_VALUE: f64 = 1e290;
-/// For each path that follows the values, this many are sent across the frontier to test them.
-const DEFENSIVE_SHARE: f64 = 0.1;
 
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize)]
 pub struct Settings {
     /// How many states to search, counting the frontier.
     pub states: usize,
@@ -47,16 +49,15 @@ pub struct Settings {
     pub shortcuts: bool,
 }
 
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug)]
 pub struct Summary {
     pub states: usize,
-    pub layers: usize,
     /// No state was left unsearched.
     pub complete: bool,
     /// The parts were asked for, and could be solved.
     pub by_parts: bool,
     /// A cycle can go on for ever.
-    pub trapped: bool,
+    pub has_closed_class: bool,
     /// The approximate mean gain. It is zero only if the true one is.
     pub value: f64,
     /// What the frontier would add if each of its states were worth as much as the best one known.
@@ -80,7 +81,7 @@ struct Beyond {
     extrapolation: Extrapolation,
     /// The values that a path follows until it first meets the frontier. They overrate it, so
     /// that it is crossed often even where it seems not to matter. A sum of values gives the
-    /// mixture of their laws, so this costs no more than the share of the scouts.
+    /// mixture of their laws, so this costs no more than the defensive share.
     first_values: Table,
 }
 
@@ -164,10 +165,9 @@ impl ValueApproximation {
         let best = best.iter().copied().fold(least_best, f64::max);
         let summary = Summary {
             states: graph.nodes.len(),
-            layers: grid.layers(),
             complete: beyond.is_none(),
             by_parts,
-            trapped: explored.trapped,
+            has_closed_class: explored.has_closed_class,
             value: graph.at_start(values.last()),
             at_stake: best * frontier.iter().map(|&i| explored.occupancy[i]).sum::<f64>(),
             events: meter.events(),
@@ -185,8 +185,9 @@ fn time_to_go((mean, square): CycleMoments, first_exit: f64) -> f64 {
     if away > 0.0 { away + variance / (2.0 * away) } else { 0.0 }
 }
 
-/// Half of the scouts cross the frontier where paths do anyway. The others cross in proportion to
-/// the root of what each state is thought to add, which gives the underrated ones their chance.
+/// Half of the defensive mixture's paths cross the frontier where paths do anyway. The others cross
+/// in proportion to the root of what each state is thought to add, which gives the underrated ones
+/// their chance.
 fn defensive_mixture(
     values: &Table,
     explored: &ExploredSet,
@@ -204,7 +205,7 @@ fn defensive_mixture(
     table.set(frontier, |_, rank| bonuses[rank]);
     table.solve(&explored.graph, grid, None, meter)?;
     let at_start = |table: &Table| explored.graph.at_start(table.last());
-    let (wanted, has) = (DEFENSIVE_SHARE * at_start(values), at_start(&table));
+    let (wanted, has) = (tuning::DEFENSIVE_SHARE * at_start(values), at_start(&table));
     let scale = if has > LEAST_VALUE { wanted / has } else { 0.0 };
     for (bonus, value) in table.values.iter_mut().zip(&values.values) {
         *bonus = (value + scale * *bonus).min(LARGEST_VALUE);

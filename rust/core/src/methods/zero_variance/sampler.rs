@@ -1,38 +1,33 @@
-//! Paths that follow a guide, and their likelihood ratios.
+//! Paths that follow a value approximation, and their likelihood ratios.
 //!
 //! A reward is treated as one more move, which ends the path and pays 1. So every sample is a
 //! likelihood ratio or zero, and with exact values all samples are equal.
 
-use super::ValueApproximation;
 use super::cursor::Cursor;
 use super::graph::Kind;
 use super::values::staying;
+use super::{ValueApproximation, tuning};
 use crate::error::Result;
-use crate::path::spec::Estimand;
-use crate::runtime::batch::{Batch, Sampler};
-use crate::runtime::rng::{exponential, uniform};
+use crate::path::{ENDLESS, Estimand};
+use crate::runtime::{Batch, Sampler, exponential, uniform};
 
-/// A path without a horizon is given up after this many steps.
-const ENDLESS: u64 = 1 << 28;
-/// Beyond the frontier a path may be caught for ever. So after this many steps there, and each
-/// time that they double, it may play roulette: the survivors stand for those that were dropped.
-const FIRST_ROULETTE: u64 = 1 << 5;
-/// It plays if its weight times its value has faded to less than this share of what it was.
-const FADED: f64 = 1e-4;
-/// It plays in any case from this many steps on, with at most this chance to survive.
-const LONG_PATH: u64 = 1 << 10;
-const SURVIVAL: f64 = 0.4;
-const LEAST_SURVIVAL: f64 = 0.05;
+/// A move that is about to be made.
+pub struct Step {
+    pub choice: usize,
+    /// The value after it, over the mean of that.
+    pub value_ratio: f64,
+    /// The time left once it is made, if there is a horizon.
+    pub left: Option<f64>,
+}
 
-/// Is told of each move before it is made, with the value after it and the mean of that.
 pub trait MoveObserver {
-    fn see(&mut self, cursor: &Cursor, choice: usize, after: f64, mean: f64);
+    #[inline]
+    fn see(&mut self, _: &Cursor, _: Step) -> Result<()> {
+        Ok(())
+    }
 }
 
-impl MoveObserver for () {
-    #[inline]
-    fn see(&mut self, _: &Cursor, _: usize, _: f64, _: f64) {}
-}
+impl MoveObserver for () {}
 
 /// The tally's further sums are those of the samples that crossed the frontier, and of the steps
 /// taken from searched states.
@@ -60,7 +55,7 @@ impl ValueApproximation {
     ) -> Result<f64> {
         let mut left = self.spec.horizon.unwrap_or(0.0);
         if self.spec.warm_up > 0.0 {
-            // The warm-up is guided too, or what began in it would be all but never seen.
+            // The warm-up is steered too, or what began in it would be all but never seen.
             left += self.spec.warm_up * (1.0 + uniform(&mut batch.rng));
             left = if self.grid.discrete { left.floor() } else { left };
         }
@@ -82,7 +77,7 @@ impl ValueApproximation {
         observer: &mut impl MoveObserver,
         batch: &mut Batch,
     ) -> Result<f64> {
-        let (mut ratio, mut roulette, mut promise) = (1.0, FIRST_ROULETTE, 0.0);
+        let (mut ratio, mut roulette, mut promise) = (1.0, tuning::FIRST_ROULETTE, 0.0);
         for _ in 0..ENDLESS {
             let (total, _) = cursor.weigh(0);
             if total == 0.0 {
@@ -98,13 +93,14 @@ impl ValueApproximation {
             let expected = ratio * mean;
             promise = if cursor.steps_beyond <= 1 { expected } else { promise };
             ratio *= mean / after;
-            observer.see(cursor, choice, after, mean);
+            observer.see(cursor, Step { choice, value_ratio: after / mean, left: None })?;
             if let Some(gain) = ending(cursor.take(choice, batch)?) {
                 return Ok(ratio * gain);
             }
             if cursor.steps_beyond == roulette {
-                let most = if roulette < LONG_PATH { 1.0 } else { SURVIVAL };
-                let survival = (expected / (FADED * promise)).max(LEAST_SURVIVAL).min(most);
+                let most = if roulette < tuning::LONG_PATH { 1.0 } else { tuning::SURVIVAL };
+                let survival =
+                    (expected / (tuning::FADED * promise)).max(tuning::LEAST_SURVIVAL).min(most);
                 if uniform(&mut batch.rng) >= survival {
                     return Ok(0.0);
                 }
@@ -141,7 +137,10 @@ impl ValueApproximation {
                     return Ok(ratio * exponent.exp() * own * self.counts(left - passed));
                 };
                 ratio *= own / after;
-                observer.see(cursor, choice, after, total / exit);
+                observer.see(
+                    cursor,
+                    Step { choice, value_ratio: after * exit / total, left: Some(left - passed) },
+                )?;
                 if let Some(gain) = ending(cursor.take(choice, batch)?) {
                     return Ok(ratio * exponent.exp() * gain);
                 }
@@ -189,7 +188,7 @@ impl ValueApproximation {
                 return Ok(ratio * mean * self.counts(left));
             };
             (ratio, left) = (ratio * (mean / after), left - 1.0);
-            observer.see(cursor, choice, after, mean);
+            observer.see(cursor, Step { choice, value_ratio: after / mean, left: Some(left) })?;
             if let Some(gain) = ending(cursor.take(choice, batch)?) {
                 return Ok(ratio * gain);
             }

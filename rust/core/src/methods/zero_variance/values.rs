@@ -3,19 +3,10 @@
 use rayon::prelude::*;
 
 use super::graph::{Graph, Kind, Node};
-use super::{LARGEST_VALUE, LEAST_VALUE};
+use super::{LARGEST_VALUE, LEAST_VALUE, tuning};
 use crate::error::{Error, Result};
-use crate::path::spec::Estimand;
-use crate::runtime::meter::Meter;
-
-/// The most values in one table.
-const TABLE_LIMIT: usize = 1 << 25;
-/// In discrete time, this many steps for each unit of resolution have a layer of their own.
-const EXACT_STEPS: usize = 16;
-/// Sweeps that start from zero cannot seem settled while a slow cycle is still filling.
-const TOLERANCE: f64 = 1e-6;
-/// How far the errors of the solver may move a path's weight within one layer.
-const DRIFT: f64 = 3e-3;
+use crate::path::Estimand;
+use crate::runtime::Meter;
 
 /// The amounts of time left for which values are computed: one layer each. The steps double as
 /// the time does, so a horizon of a million repairs needs only twenty octaves more than one of one.
@@ -35,7 +26,7 @@ impl Grid {
     pub fn new(horizon: Option<f64>, discrete: bool, fastest: f64, resolution: usize) -> Self {
         let (end, per_octave) = (horizon.unwrap_or(0.0), resolution as f64);
         let (mut step, exact) = match discrete {
-            true => (1.0, (EXACT_STEPS * resolution) as f64),
+            true => (1.0, (tuning::EXACT_STEPS * resolution) as f64),
             false => (((end / 32.0).min(0.5 / fastest) / per_octave).max(1e-300), 0.0),
         };
         let (mut times, mut edges, mut time) = (vec![0.0], vec![], 0.0);
@@ -77,7 +68,7 @@ pub struct Table {
 
 impl Table {
     pub fn new(width: usize, grid: &Grid) -> Result<Self> {
-        if width * grid.layers() > TABLE_LIMIT {
+        if width * grid.layers() > tuning::TABLE_LIMIT {
             return Err(Error::limit(format!(
                 "values for {width} states at {} times do not fit in memory; search fewer states",
                 grid.layers()
@@ -141,7 +132,7 @@ impl Table {
         };
         if !grid.timed {
             sources(&mut b, &self.values, 0.0);
-            graph.system(0.0, meter)?.solve(&b, &mut self.values, TOLERANCE, meter)?;
+            graph.system(0.0, meter)?.solve(&b, &mut self.values, tuning::TOLERANCE, meter)?;
             open.iter().for_each(|&i| self.values[i] = in_range(self.values[i]));
             return Ok(());
         }
@@ -171,7 +162,7 @@ impl Table {
             }
             open.iter().for_each(|&i| values[i] = before[i]);
             sources(&mut b, values, 1.0 / system_step);
-            let tolerance = (DRIFT / (1.0 + fastest * step)).max(1e-14);
+            let tolerance = (tuning::DRIFT / (1.0 + fastest * step)).max(1e-14);
             system.solve(&b, values, tolerance, meter)?;
             open.iter().for_each(|&i| values[i] = in_range(values[i]));
         }

@@ -1,0 +1,14 @@
+"""Where a tuning constant's value comes from. `benches/tuning.py` halves and doubles each."""
+
+from typing import Annotated, TypeVar
+
+_T = TypeVar("_T")
+
+Derived = Annotated[_T, "derived"]
+"""It follows from an argument, which its docstring or its use gives."""
+Published = Annotated[_T, "published"]
+"""It is from the paper that the method's module cites."""
+Measured = Annotated[_T, "measured"]
+"""It was chosen by the benchmark that its class names."""
+Limit = Annotated[_T, "limit"]
+"""It only bounds work, memory or the range of floats, and ordinary runs do not reach it."""
