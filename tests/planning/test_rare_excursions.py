@@ -10,7 +10,7 @@ from support import queue
 pytestmark = pytest.mark.filterwarnings("ignore::raresim.RaresimWarning")
 
 
-def with_spells(model, begin, end):
+def with_long_excursions(model, begin, end):
     spell = model.flag("spell")
     model.event("begin", rate=begin, when=~spell, update={spell: True})
     model.event("end", rate=end, when=spell, update={spell: False})
@@ -27,21 +27,21 @@ def assert_right(result, exact):
 
 
 def long_outages(begin, end):
-    """Three quarters of the downtime is in spells."""
+    """Three quarters of the downtime is in long_excursions."""
     model, q = queue(1, service=100)
-    query = rs.SteadyState((q == 1) | with_spells(model, begin, end))
+    query = rs.SteadyState((q == 1) | with_long_excursions(model, begin, end))
     exact = rs.estimate(model, query, method="exact").value
     return crowd(model), query, exact
 
 
 @pytest.mark.parametrize("method", ["restart", "fixed-effort", "adaptive-splitting"])
-def test_splitting_meets_the_spells(method):
+def test_splitting_meets_the_long_excursions(method):
     model, query, exact = long_outages(9e-5, 3e-3)
     assert_right(run(model, query, method), exact)
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_splitting_that_is_cut_short_of_the_spells_says_so(seed):
+def test_splitting_that_is_cut_short_of_the_long_excursions_says_so(seed):
     model, query, _ = long_outages(1.5e-5, 5e-4)
     assert not run(model, query, "restart", seed, samples=20_000).converged
 
@@ -49,11 +49,11 @@ def test_splitting_that_is_cut_short_of_the_spells_says_so(seed):
 def seasons():
     """The season has no bearing on the queue, yet half of the overflow falls in it."""
     model, q = queue(6, service=3)
-    with_spells(model, 1e-4, 1e-4)
+    with_long_excursions(model, 1e-4, 1e-4)
     return crowd(model), rs.SteadyState(q == 6), 2 / (3**7 - 1)
 
 
-def test_steered_paths_do_not_vouch_for_a_spell():
+def test_steered_paths_do_not_vouch_for_a_long_excursion():
     model, query, _ = seasons()
     result = run(model, query, "zero-variance", samples=500)
     assert not result.converged and re.search("spell.* seldom and for long", result.warnings[0])
@@ -66,7 +66,7 @@ def test_the_automatic_choice_is_a_method_that_can():
 
 def test_an_importance_that_overlooks_a_way_to_fail_is_found_out():
     model, q = queue(25, service=3)
-    shock = with_spells(model, 1e-10, 1)
+    shock = with_long_excursions(model, 1e-10, 1)
     result = run(model, rs.SteadyState((q == 25) | shock), rs.Restart(importance=q))
     assert not result.converged
     query = rs.Reach((q == 25) | shock, within=50)

@@ -6,8 +6,6 @@ _T = TypeVar("_T")
 
 Derived = Annotated[_T, "derived"]
 """It follows from an argument, which its docstring or its use gives."""
-Published = Annotated[_T, "published"]
-"""It is from the paper that the method's module cites."""
 Measured = Annotated[_T, "measured"]
 """It was chosen by the benchmark that its class names."""
 Limit = Annotated[_T, "limit"]
