@@ -10,7 +10,6 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
 
 from raresim._errors import InputError
 from raresim._model import expressions as ex
@@ -61,24 +60,13 @@ class Prover:
     def __init__(self, variables: Mapping[str, Variable], allowance: int = 1_000) -> None:
         self._variables, self._allowance = variables, allowance
         self._steps = _STEPS_AT_FIRST
-        self._shapes: dict[tuple[Any, ...], int] = {}
-        self._keys: dict[int, int] = {}
-        self._keyed: set[int] = set()
-        self._alive: list[Expr] = []  # so that no id is used twice
+        shapes: dict[tuple[object, ...], int] = {}
 
-    def key(self, expr: Expr) -> int:
-        """A number shared by the expressions that are written alike."""
-        if id(expr) not in self._keyed:
-            self._alive.append(expr)
-            for node in ex.postorder([expr], self._keyed):
-                shape = (
-                    ex.op(node),
-                    node.type,
-                    ex.leaf(node),
-                    *(self._keys[id(a)] for a in ex.operands(node)),
-                )
-                self._keys[id(node)] = self._shapes.setdefault(shape, len(self._shapes))
-        return self._keys[id(expr)]
+        def number(node: Expr, args: list[int]) -> int:
+            return shapes.setdefault((ex.op(node), node.type, ex.leaf(node), *args), len(shapes))
+
+        self.key = ex.Fold(number)
+        """Gives a number shared by the expressions that are written alike."""
 
     def equal(self, first: Expr, second: Expr) -> Expr:
         """The condition that two expressions have one value."""
@@ -91,7 +79,7 @@ class Prover:
     def _box(self, parts: Iterable[tuple[Expr, bool]]) -> Box | None:
         box: Box = {}
         for node, truth in parts:
-            if ex.op(node) == "const" and ex.leaf(node) != truth:
+            if ex.constant_of(node) not in (None, truth):
                 return None
             if bound := self._bound(node, truth):
                 name, (low, high) = bound
@@ -115,11 +103,12 @@ class Prover:
         if first is None or ex.size(whole) > self._steps:
             return first is not None
         nodes = list(ex.postorder(node for node, _ in parts))
+        known = [facts.get(self.key(node)) for node in nodes]
         boxes = [first]
         for _ in range(max(1, min(self._steps, _STEPS_TO_SPLIT) // len(nodes))):
             self._steps -= len(nodes)
             box = boxes.pop()
-            values = self._values_given(facts, nodes, box)
+            values = self._values_given(known, nodes, box)
             if values is not None:
                 name = _open_variable((node for node, _ in parts), values)
                 if name is None:
@@ -149,16 +138,11 @@ class Prover:
                 self._bound(*part) if ex.op(part[0]) != "eq" or part[1] else None
                 for part in literals(condition)
             ]
-            box = self.box(condition)
-            if (
-                None in bounds
-                or not box
-                or len(box) > 1
-                or self._variables[next(iter(box))].is_bool
-            ):
-                others.append(condition)
-            else:
-                spans.setdefault(next(iter(box)), []).extend(box.values())
+            match list((self.box(condition) or {}).items()):
+                case [(name, span)] if None not in bounds and not self._variables[name].is_bool:
+                    spans.setdefault(name, []).append(span)
+                case _:
+                    others.append(condition)
         for name, some in spans.items():
             joined: list[Interval] = []
             for low, high in sorted(some):
@@ -175,40 +159,37 @@ class Prover:
 
     def _bound(self, node: Expr, truth: bool) -> tuple[str, Interval] | None:
         """What a literal says about one variable, if it is as plain as `x < 3`."""
-        if ex.op(node) == "var":
+        op, operands = ex.op(node), ex.operands(node)
+        if op == "var":
             return ex.leaf(node), _TRUE if truth else _FALSE
-        if ex.op(node) not in ("eq", "lt", "le"):
+        if op not in ("eq", "lt", "le"):
             return None
-        is_swapped = ex.op(ex.operands(node)[0]) == "const"
-        variable, constant = ex.operands(node)[::-1] if is_swapped else ex.operands(node)
+        is_swapped = ex.op(operands[0]) == "const"
+        variable, constant = operands[::-1] if is_swapped else operands
         if ex.op(variable) != "var" or ex.op(constant) != "const":
             return None
         name, value = ex.leaf(variable), int(ex.leaf(constant))
-        if ex.op(node) != "eq":
-            is_strict = (ex.op(node) == "lt") == truth
-            is_upper = is_swapped != truth
-            return name, (-math.inf, value - is_strict) if is_upper else (
-                value + is_strict,
-                math.inf,
-            )
+        if op != "eq":
+            is_strict = (op == "lt") == truth
+            below, above = (-math.inf, value - is_strict), (value + is_strict, math.inf)
+            return name, below if is_swapped != truth else above
         if truth:
             return name, (value, value)
         low, high = self._range(name)
         return name, (low + (low == value), high - (high == value))
 
     def _values_given(
-        self, facts: Mapping[int, bool], nodes: Sequence[Expr], box: Box
+        self, facts: Sequence[bool | None], nodes: Sequence[Expr], box: Box
     ) -> dict[int, Interval] | None:
         """Each node's interval, or None if one belies a fact. Parents take the facts on trust."""
         found: dict[int, Interval] = {}
         trusted: dict[int, Interval] = {}
-        for node in nodes:
-            if ex.op(node) == "var":
-                value = box.get(ex.leaf(node)) or self._range(ex.leaf(node))
+        for node, fact in zip(nodes, facts, strict=True):
+            if (name := ex.name_of(node)) is not None:
+                value = box.get(name) or self._range(name)
             else:
                 value = _interval(node, [trusted[id(arg)] for arg in ex.operands(node)])
             found[id(node)] = value
-            fact = facts.get(self._keys[id(node)])
             if fact is not None:
                 if value == (_FALSE if fact else _TRUE):
                     return None
@@ -224,8 +205,8 @@ def _open_variable(roots: Iterable[Expr], values: Mapping[int, Interval]) -> str
         node = stack.pop()
         low, high = values[id(node)]
         if low != high and id(node) not in seen:
-            if ex.op(node) == "var":
-                return str(ex.leaf(node))
+            if (name := ex.name_of(node)) is not None:
+                return name
             seen.add(id(node))
             stack.extend(reversed(ex.operands(node)))
     return None
@@ -246,8 +227,8 @@ class Evaluator:
         self.steps += len(nodes)
         values: dict[int, Interval] = {}
         for node in nodes:
-            if ex.op(node) == "var":
-                values[id(node)] = state[ex.leaf(node)], state[ex.leaf(node)]
+            if (name := ex.name_of(node)) is not None:
+                values[id(node)] = state[name], state[name]
             else:
                 values[id(node)] = _interval(node, [values[id(arg)] for arg in ex.operands(node)])
         low, high = values[id(expr)]
@@ -272,9 +253,11 @@ class Evaluator:
 
 def _interval(node: Expr, args: list[Interval]) -> Interval:
     """The values that an operator can take on operands in those intervals."""
-    match ex.op(node):
+    op = ex.op(node)
+    match op:
         case "const":
-            return (ex.leaf(node), ex.leaf(node)) if ex.leaf(node) == ex.leaf(node) else _ANY
+            value = ex.leaf(node)
+            return (value, value) if value == value else _ANY
         case "not":
             return 1 - args[0][1], 1 - args[0][0]
         case "and" | "min":
@@ -295,17 +278,17 @@ def _interval(node: Expr, args: list[Interval]) -> Interval:
                 return args[1] if args[0][0] else args[2]
             return min(args[1][0], args[2][0]), max(args[1][1], args[2][1])
     unknown = _EITHER if node.type == "bool" else _ANY
-    if ex.op(node) == "pick":
+    if op == "pick":
         index, last = args[0]
         return args[1 + int(index)] if 0 <= index == last < len(args) - 1 else unknown
     if all(low == high for low, high in args):
         try:
-            value = compute(ex.op(node), [low for low, _ in args])
+            value = compute(op, [low for low, _ in args])
         except InputError:
             return unknown
         return (value, value) if value == value else unknown
-    if node.type == "int" and ex.op(node) == "add":
+    if node.type == "int" and op == "add":
         return sum(a[0] for a in args), sum(a[1] for a in args)
-    if node.type == "int" and ex.op(node) == "sub":
+    if node.type == "int" and op == "sub":
         return args[0][0] - args[1][1], args[0][1] - args[1][0]
     return unknown

@@ -34,8 +34,17 @@ class Variable:
     place: SourceLocation | None = None
 
     @property
+    def type(self) -> ex.Type:
+        return "bool" if self.is_bool else "int"
+
+    @property
     def expr(self) -> Expr:
-        return ex.variable(self.name, "bool" if self.is_bool else "int")
+        return ex.variable(self.name, self.type)
+
+    @property
+    def initial_value(self) -> bool | int:
+        """`init`, as a value of its type."""
+        return bool(self.init) if self.is_bool else self.init
 
     @property
     def size(self) -> int:

@@ -15,40 +15,31 @@ from raresim._model.expressions import Expr
 _Node = tuple[str, str, tuple[int, ...], int]
 
 
-class _Table:
-    """Numbers expression nodes; equal ones share a number."""
+def _numbering(model: ModelData, nodes: dict[_Node, int]) -> ex.Fold[int]:
+    """Numbers expressions, and adds their new nodes to `nodes`. Equal ones share a number."""
+    indices = _indices(model)
 
-    def __init__(self, model: ModelData, known: Mapping[_Node, int]) -> None:
-        self.model = model
-        self.nodes = dict(known)
-        self.variables = {name: index for index, name in enumerate(model.variables)}
-        self._numbers: dict[int, int] = {}
-        self._seen: set[int] = set()
-        # Nodes are known by `id`, so they must outlive the table.
-        self._roots: list[Expr] = []
-
-    def add(self, root: Expr) -> int:
-        numbers, nodes = self._numbers, self.nodes
-        if id(root) not in numbers:
-            self._roots.append(root)
-            for node in ex.postorder([root], self._seen):
-                args = tuple([numbers[id(arg)] for arg in node._args])
-                key = node._op, node.type, args, 0 if args else self._leaf(node)
-                numbers[id(node)] = nodes.setdefault(key, len(nodes))
-        return numbers[id(root)]
-
-    def _leaf(self, node: Expr) -> int:
+    def leaf(node: Expr) -> int:
         """A variable's index, or a constant's 64 bits."""
+        value = node._value
         if node._op == "const":
             is_real = node.type == "real"
-            return int(
-                struct.unpack("q", struct.pack("d", node._value))[0] if is_real else node._value
-            )
-        variable = self.model.variables.get(node._value)
-        if variable is None or variable.is_bool != (node.type == "bool"):
-            hint = did_you_mean(node._value, self.variables)
-            raise InputError(f"{node._value} is a variable of another model{hint}")
-        return self.variables[node._value]
+            return int(struct.unpack("q", struct.pack("d", value))[0] if is_real else value)
+        variable = model.variables.get(value)
+        if variable is None or variable.type != node.type:
+            hint = did_you_mean(value, indices)
+            raise InputError(f"{value} is a variable of another model{hint}")
+        return indices[value]
+
+    def number(node: Expr, args: list[int]) -> int:
+        key = node._op, node.type, tuple(args), 0 if args else leaf(node)
+        return nodes.setdefault(key, len(nodes))
+
+    return ex.Fold(number)
+
+
+def _indices(model: ModelData) -> dict[str, int]:
+    return {name: index for index, name in enumerate(model.variables)}
 
 
 class Encoding:
@@ -56,17 +47,17 @@ class Encoding:
 
     def __init__(self, model: ModelData) -> None:
         self._model = model
-        table = _Table(model, {})
+        self._nodes: dict[_Node, int] = {}
+        number, variables = _numbering(model, self._nodes), _indices(model)
         clocks = {e.name: index for index, e in enumerate(model.events) if e.clock is not None}
-        events = [_event(event, table, clocks) for event in model.events]
-        checks = [(table.add(c.condition), c.message, c.place) for c in model.checks]
-        self._nodes = table.nodes
+        events = [_event(event, number, variables, clocks) for event in model.events]
+        checks = [(number(c.condition), c.message, c.place) for c in model.checks]
         self.parts: dict[str, Any] = {
             "discrete": model.time == "discrete",
             "variables": [
                 (v.name, v.low, v.high, v.init, v.is_bool) for v in model.variables.values()
             ],
-            "nodes": list(table.nodes),
+            "nodes": list(self._nodes),
             "events": events,
             "checks": checks,
         }
@@ -84,9 +75,10 @@ class Encoding:
         return to_json(self.parts | {"events": events, "checks": checks})
 
     def observers(self, expressions: Mapping[str, Expr]) -> str:
-        table = _Table(self._model, self._nodes)
-        roots = {name: table.add(expr) for name, expr in expressions.items()}
-        return to_json({"nodes": list(table.nodes)[len(self._nodes) :], **roots})
+        nodes = dict(self._nodes)
+        number = _numbering(self._model, nodes)
+        roots = {name: number(expr) for name, expr in expressions.items()}
+        return to_json({"nodes": list(nodes)[len(self._nodes) :], **roots})
 
 
 def to_json(data: object) -> str:
@@ -95,19 +87,21 @@ def to_json(data: object) -> str:
     return text.encode(errors="replace").decode()
 
 
-def _event(event: Event, table: _Table, clocks: Mapping[str, int]) -> tuple[Any, ...]:
+def _event(
+    event: Event, number: ex.Fold[int], variables: Mapping[str, int], clocks: Mapping[str, int]
+) -> tuple[Any, ...]:
     """The fields in the order of the Rust structure."""
-    participants = [[_branch(branch, table) for branch in p] for p in event.participants]
+    participants = [[_branch(b, number, variables) for b in p] for p in event.participants]
     clock = event.clock and {
         "law": event.clock.law._encode(),
         "on_disable": event.clock.on_disable,
         "age": event.clock.age,
-        "speed": table.add(ex.lift(1.0) if event.clock.speed is None else event.clock.speed),
+        "speed": number(ex.lift(1.0) if event.clock.speed is None else event.clock.speed),
     }
-    resets = [(clocks[name], table.add(condition)) for name, condition in event.resets]
+    resets = [(clocks[name], number(condition)) for name, condition in event.resets]
     return event.name, participants, clock, event.priority, resets, event.place
 
 
-def _branch(branch: Branch, table: _Table) -> tuple[Any, ...]:
-    updates = [(table.variables[name], table.add(value)) for name, value in branch.updates]
-    return table.add(branch.guard), table.add(ex.as_real(branch.weight)), updates, branch.place
+def _branch(branch: Branch, number: ex.Fold[int], variables: Mapping[str, int]) -> tuple[Any, ...]:
+    updates = [(variables[name], number(value)) for name, value in branch.updates]
+    return number(branch.guard), number(ex.as_real(branch.weight)), updates, branch.place

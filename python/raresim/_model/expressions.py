@@ -12,8 +12,8 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from operator import attrgetter
-from typing import Any, Literal, NoReturn, TypeAlias, TypeVar
+from operator import attrgetter, is_
+from typing import Any, Generic, Literal, NoReturn, TypeAlias, TypeVar
 
 from raresim import _limits
 from raresim._errors import InputError, LimitError
@@ -131,7 +131,7 @@ class Expr:
         )
 
     def __str__(self) -> str:
-        text = fold([self], _spell)[0]
+        text = Fold(_spell)(self)
         return text[1:-1] if self._op in _SYMBOLS and self._op != "not" else text
 
     def __repr__(self) -> str:
@@ -234,6 +234,16 @@ def expect(value: object, type: Type, what: str) -> Expr:
 def constant_of(expr: Expr) -> Value | None:
     """The value of an expression that has folded to a constant."""
     return expr._value if expr._op == "const" else None
+
+
+def name_of(expr: Expr) -> str | None:
+    """The name of an expression that is just a variable."""
+    return expr._value if expr._op == "var" else None
+
+
+def operands_if(expr: Expr, op: str) -> tuple[Expr, ...]:
+    """The operands of an expression that has that operator; none for any other."""
+    return expr._args if expr._op == op else ()
 
 
 def evaluate(expr: Expr, state: Mapping[str, Value] | None = None) -> Value:
@@ -351,24 +361,46 @@ def postorder(roots: Iterable[Expr], seen: set[int] | None = None) -> Iterator[E
             stack.extend((arg, False) for arg in reversed(node._args))
 
 
+class Fold(Generic[_T]):
+    """For each root that it is called on, `combine(node, results for its operands)`.
+
+    A node is computed once, however many roots share it.
+    """
+
+    def __init__(self, combine: Callable[[Expr, list[_T]], _T]) -> None:
+        self._combine = combine
+        self._results: dict[int, _T] = {}
+        self._seen: set[int] = set()
+        self._alive: list[Expr] = []  # so that no id is used twice
+
+    def __call__(self, root: Expr) -> _T:
+        results, combine = self._results, self._combine
+        if id(root) not in results:
+            self._alive.append(root)
+            for node in postorder([root], self._seen):
+                results[id(node)] = combine(node, [results[id(arg)] for arg in node._args])
+        return results[id(root)]
+
+
 def fold(roots: Sequence[Expr], combine: Callable[[Expr, list[_T]], _T]) -> list[_T]:
-    """For each root, `combine(node, results for its operands)`, computed once per node."""
-    results: dict[int, _T] = {}
-    for node in postorder(roots):
-        results[id(node)] = combine(node, [results[id(arg)] for arg in node._args])
-    return [results[id(root)] for root in roots]
+    """A `Fold` of roots that are all at hand."""
+    return list(map(Fold(combine), roots))
 
 
-def substitute(expr: Expr, replacements: Mapping[str, Expr]) -> Expr:
-    """The expression with variables replaced, and folded anew."""
+def substitution(replacements: Mapping[str, Expr]) -> Callable[[Expr], Expr]:
+    """`substitute`, for many expressions that share parts."""
 
     def rebuild(node: Expr, args: list[Expr]) -> Expr:
         if node._op == "var":
             return replacements.get(node._value, node)
-        unchanged = all(new is old for new, old in zip(args, node._args, strict=True))
-        return node if unchanged else apply(node._op, *args)
+        return node if all(map(is_, args, node._args)) else apply(node._op, *args)
 
-    return fold([expr], rebuild)[0]
+    return Fold(rebuild) if replacements else lambda expr: expr
+
+
+def substitute(expr: Expr, replacements: Mapping[str, Expr]) -> Expr:
+    """The expression with variables replaced, and folded anew."""
+    return substitution(replacements)(expr)
 
 
 def variables_in(*roots: Expr) -> list[str]:

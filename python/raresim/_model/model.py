@@ -71,10 +71,12 @@ class Model:
         `branches`, pairs of a probability and an update. `group` tags the event for importance
         sampling, as "failures" or "repairs" or under a name of your own.
         """
-        if self.time == "discrete" and (rate is not None or delay is not None):
-            raise InputError(f"event {name!r}: in discrete time give branches, not a rate or delay")
-        if self.time == "continuous" and (rate is None) == (delay is None):
-            raise InputError(f"event {name!r} needs either a rate or a delay")
+        if self.time == "discrete":
+            if rate is not None or delay is not None:
+                raise InputError(
+                    f"event {name!r}: in discrete time give branches, not a rate or delay"
+                )
+            rate = 1  # its share of the next step
         weight, clock = timing(f"event {name!r}", rate, delay, on_disable, age, speed)
         choices = self._branches(name, when, weight, update, branches)
         self._data.add_event(Event(name, (choices,), clock=clock, group=group))
@@ -147,8 +149,8 @@ class Model:
         given = validate.mapping(update, f"the update of event {event!r}", "{q: q + 1}")
         for target, value in given.items():
             variable = self[target] if isinstance(target, str) else ex.lift(target)
-            name = variable._value
-            if variable._op != "var" or name not in self._data.variables:
+            name = ex.name_of(variable)
+            if name is None or name not in self._data.variables:
                 raise InputError(f"event {event!r} updates {target!r}, not a variable of the model")
             if name in updates:
                 raise InputError(f"event {event!r} updates {name} twice")
@@ -160,7 +162,7 @@ def timing(
     owner: str,
     rate: ExprLike | None,
     delay: object,
-    on_disable: str = "restart",
+    on_disable: Literal["restart", "resume"] = "restart",
     age: float = 0.0,
     speed: ExprLike | None = None,
 ) -> tuple[Expr, Clock | None]:
@@ -168,17 +170,19 @@ def timing(
 
     An exponential delay has no memory, so it becomes a rate and the model stays Markov.
     """
+    if (rate is None) == (delay is None):
+        raise InputError(f"{owner} needs either a rate or a delay")
     validate.choice(on_disable, f"{owner}: on_disable", "restart", "resume")
     age = validate.non_negative(age, f"the age of {owner}")
     if delay is None:
         if on_disable != "restart" or age != 0 or speed is not None:
             raise InputError(f"{owner}: on_disable, age and speed go with a delay")
-        return ex.expect(1 if rate is None else rate, "real", f"the rate of {owner}"), None
+        return ex.expect(rate, "real", f"the rate of {owner}"), None
     law = as_distribution(delay)
     pace = None if speed is None else ex.expect(speed, "real", f"the speed of {owner}")
     if isinstance(law, Exponential):
         return (ex.lift(law.rate) if pace is None else law.rate * pace), None
-    return ex.lift(1.0), Clock(law, "resume" if on_disable == "resume" else "restart", age, pace)
+    return ex.lift(1.0), Clock(law, on_disable, age, pace)
 
 
 class Builder:

@@ -6,8 +6,6 @@ starts from its initial value, whatever the location, and assignments may then c
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-
 from raresim._model import expressions as ex
 from raresim._model.expressions import Expr
 from raresim._readers.jani.declarations import Instance, Network
@@ -21,8 +19,8 @@ class Transients:
             name: first_that_holds(cases, self.initial[name])
             for name, cases in _by_location(network).items()
         }
-        self.read_in_state = _Substitution(self.in_states)
-        self.read_on_edge = _Substitution(self.initial)
+        self.read_in_state = ex.substitution(self.in_states)
+        self.read_on_edge = ex.substitution(self.initial)
 
 
 def _by_location(network: Network) -> dict[str, list[tuple[Expr, Expr]]]:
@@ -35,7 +33,10 @@ def _by_location(network: Network) -> dict[str, list[tuple[Expr, Expr]]]:
             for node in written.children("transient-values"):
                 ref = node.only("ref", "value").text("ref")
                 target = network.builder.meaning(node, "ref", instance.scope)
-                if not isinstance(target, Expr) or ex.leaf(target) not in network.transients:
+                if (
+                    not isinstance(target, Expr)
+                    or (name := ex.leaf(target)) not in network.transients
+                ):
                     node.fail(f"{ref} is not a transient variable", "ref")
                 if ref in given:
                     node.fail(f"this location gives {ref} two values", "ref")
@@ -43,31 +44,7 @@ def _by_location(network: Network) -> dict[str, list[tuple[Expr, Expr]]]:
                 value = network.builder.typed(node, "value", instance.scope, target.type, ref)
                 if any(read in network.transients for read in ex.variables_in(value)):
                     node.refuse("a transient value that reads a transient variable", "value")
-                if owners.setdefault(ex.leaf(target), instance) is not instance:
+                if owners.setdefault(name, instance) is not instance:
                     node.refuse(f"a transient variable that two automata set ({ref})")
-                cases.setdefault(ex.leaf(target), []).append((instance.is_at(location), value))
+                cases.setdefault(name, []).append((instance.is_at(location), value))
     return cases
-
-
-class _Substitution:
-    """`ex.substitute`, but a part that many edges share is visited once."""
-
-    def __init__(self, values: Mapping[str, Expr]) -> None:
-        self._values = values
-        self._seen: set[int] = set()
-        self._changed: dict[int, Expr] = {}
-        self._alive: list[Expr] = []  # so that no id is used twice
-
-    def __call__(self, expr: Expr) -> Expr:
-        if not self._values:
-            return expr
-        self._alive.append(expr)
-        changed = self._changed
-        for node in ex.postorder([expr], self._seen):
-            if ex.op(node) == "var" and ex.leaf(node) in self._values:
-                changed[id(node)] = self._values[ex.leaf(node)]
-            elif changed and any(id(arg) in changed for arg in ex.operands(node)):
-                changed[id(node)] = ex.apply(
-                    ex.op(node), *(changed.get(id(a), a) for a in ex.operands(node))
-                )
-        return changed.get(id(expr), expr)
