@@ -9,7 +9,7 @@ from collections.abc import Container, Iterable
 from raresim import _limits
 from raresim._errors import InputError, did_you_mean
 from raresim._model import expressions as ex
-from raresim._model.data import Variable
+from raresim._model.data import ModelData, Variable
 from raresim._model.expressions import Expr, ExprLike
 from raresim._model.model import Builder, Model, data_of
 from raresim._util import validate
@@ -46,7 +46,7 @@ class NamedParts(Builder):
 
     def _name_of(self, part: object, owner: str) -> str:
         """The name of a part, given as its variable or by name."""
-        name = ex.leaf(part) if isinstance(part, Expr) and ex.op(part) == "var" else part
+        name = ex.name_of(part) if isinstance(part, Expr) else part
         if not isinstance(name, str):
             raise InputError(f"{owner}: expected a {self._part}, not {part!r}")
         if name not in self._data.variables:
@@ -59,14 +59,14 @@ class NamedParts(Builder):
             self._name_of(name, owner)
 
 
-def add_helper(model: Model, name: str, high: int | None, init: int, module: str | None) -> Expr:
+def add_helper(
+    model: ModelData, name: str, high: int | None, init: int, module: str | None
+) -> Expr:
     """Add a counter from 0 to `high`, or else a flag, under a name that the user has not taken."""
-    while name in data_of(model).variables or name in data_of(model).definitions:
+    while name in model.variables or name in model.definitions:
         name += "_"
     top = 1 if high is None else high
-    return data_of(model).add_variable(
-        Variable(name, 0, top, init, is_bool=high is None, module=module)
-    )
+    return model.add_variable(Variable(name, 0, top, init, is_bool=high is None, module=module))
 
 
 def assignments(pairs: Iterable[tuple[Expr, ExprLike]]) -> tuple[tuple[str, Expr], ...]:

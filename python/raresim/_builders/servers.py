@@ -11,9 +11,8 @@ from dataclasses import dataclass
 from raresim._builders.base import add_helper, assignments
 from raresim._errors import LimitError
 from raresim._model import expressions as ex
-from raresim._model.data import Branch, Event
+from raresim._model.data import Branch, Event, ModelData
 from raresim._model.expressions import Expr
-from raresim._model.model import Model, data_of
 
 MOST_SERVERS = 1_000
 _START_PRIORITY = 0
@@ -28,7 +27,7 @@ class Server:
 
 
 def add_servers(
-    model: Model,
+    model: ModelData,
     name: str,
     count: float,
     jobs: Expr,
@@ -52,7 +51,7 @@ def add_servers(
     def switch(verb: str, when: Expr, priority: int, *, on: bool) -> None:
         counting = Branch(when, one, assignments([(total, total + 1 if on else total - 1)]))
         choices = tuple(Branch(~f if on else f, one, assignments([(f, on)])) for f in flags)
-        data_of(model).add_event(Event(f"{name} {verb}", ((counting,), choices), priority=priority))
+        model.add_event(Event(f"{name} {verb}", ((counting,), choices), priority=priority))
 
     switch("starts", total < ex.minimum(jobs, int(count)), _START_PRIORITY, on=True)
     if stop_priority is not None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -16,7 +17,7 @@ from raresim._errors import InputError, LimitError, RaresimError, SourceLocation
 from raresim._model import expressions as ex
 from raresim._model.data import Variable
 from raresim._model.expressions import Expr, ExprLike
-from raresim._model.model import Model, data_of, model_of, timing
+from raresim._model.model import Model, model_of, timing
 from raresim._util import validate
 
 ArcsLike: TypeAlias = "Mapping[Any, ExprLike] | Iterable[Expr | str] | Expr | str"
@@ -73,8 +74,6 @@ class PetriNet(NamedParts):
         those of `Model.event`.
         """
         owner = f"transition {name!r}"
-        if (rate is None) == (delay is None):
-            raise InputError(f"{owner} needs either a rate or a delay")
         weight, clock = timing(owner, rate, delay, on_disable, age, speed)
         servers = server_count(servers, owner)
         if clock is not None and servers > 1 and on_disable == "resume":
@@ -152,15 +151,15 @@ class PetriNet(NamedParts):
 
     def to_model(self) -> Model:
         """The net as a variable for each place and an event for each transition."""
-        model = model_of(self._data.copy())
-        initial = {name: place.init for name, place in data_of(model).variables.items()}
+        model = self._data.copy()
+        initial = {name: place.init for name, place in model.variables.items()}
         for name, bound in token_bounds(initial, self._transitions.values()).items():
-            place = data_of(model).variables[name]
-            data_of(model).variables[name] = replace(place, high=min(place.high, bound))
+            place = model.variables[name]
+            model.variables[name] = replace(place, high=min(place.high, bound))
         top_priority = max((t.priority or 0 for t in self._transitions.values()), default=0)
         for transition in self._transitions.values():
             transition.add_to(model, self._capacities, top_priority)
-        return model
+        return model_of(model)
 
     def to_dot(self) -> str:
         """The net as a drawing, in Graphviz's DOT language."""
@@ -212,21 +211,30 @@ class PetriNet(NamedParts):
         self._transitions[transition.name] = transition
 
 
-class NetAccess:
-    """What the readers of files need of a net, beyond its public methods."""
+class NetDraft:
+    """A net that is being read from a file, with what readers need beyond its public methods."""
 
-    def __init__(self, net: PetriNet) -> None:
-        self._net, self.names, self.name_of = net, net._data, net._name_of
+    def __init__(self) -> None:
+        self.net = net = PetriNet()
+        self.data, self.name_of = net._data, net._name_of
         self.transitions, self.capacities = net._transitions, net._capacities
+        self.arcs: defaultdict[str, dict[str, Any]] = defaultdict(dict)
+        """For each transition still to be added, its inputs, outputs and inhibitors."""
+
+    def add_arc(self, what: str, transition: str, side: str, place: str, tokens: Expr) -> None:
+        """Add an arc, which errors call `what`, to `arcs`."""
+        if (ex.constant_of(tokens) or 0) < 0:
+            raise InputError(f"{what} has the negative multiplicity {tokens}")
+        add_arc(self.arcs[transition].setdefault(side, {}), place, tokens)
 
     @contextmanager
     def at(self, origin: SourceLocation) -> Iterator[None]:
         """What is added meanwhile, and any error, comes from that spot in a file."""
-        self._net._origin = origin
+        self.net._origin = origin
         try:
             yield
         except RaresimError as error:
             error.place = error.place or origin
             raise
         finally:
-            self._net._origin = None
+            self.net._origin = None

@@ -10,9 +10,8 @@ from raresim import _limits
 from raresim._builders.servers import add_servers
 from raresim._errors import SourceLocation
 from raresim._model import expressions as ex
-from raresim._model.data import Branch, Check, Clock, Event, Variable
+from raresim._model.data import Branch, Check, Clock, Event, ModelData, Variable
 from raresim._model.expressions import Expr
-from raresim._model.model import Model, data_of
 
 Arcs = Mapping[str, Expr]
 """The multiplicity of the arc at each place."""
@@ -61,24 +60,16 @@ class Transition:
     def enabled(self, capacities: Mapping[str, int]) -> Expr:
         """Whether the arcs, the capacities and the guard let it fire."""
         after = self._after()
-        return ex.all_of(
-            [
-                *(_tokens(p) >= n for p, n in self.inputs.items() if not _is_all_of(p, n)),
-                *(_tokens(p) < n for p, n in self.inhibitors.items()),
-                self.guard,
-                *(
-                    after[p] <= capacities[p]
-                    for p in self.outputs
-                    if p in capacities and p in after
-                ),
-            ]
-        )
+        fed = [_tokens(p) >= n for p, n in self.inputs.items() if not _is_all_of(p, n)]
+        free = [_tokens(p) < n for p, n in self.inhibitors.items()]
+        room = [after[p] <= capacities[p] for p in self.outputs if p in capacities and p in after]
+        return ex.all_of([*fed, *free, self.guard, *room])
 
     def rate(self, places: Mapping[str, Variable], capacities: Mapping[str, int]) -> Expr:
         """How often an exponential transition fires in each marking."""
         return ex.where(self.enabled(capacities), self.weight * self._degree(places)[0], 0)
 
-    def add_to(self, model: Model, capacities: Mapping[str, int], top_priority: int) -> None:
+    def add_to(self, model: ModelData, capacities: Mapping[str, int], top_priority: int) -> None:
         """Add its events to a model that has a variable for each place.
 
         A server that loses its tokens stops before any transition fires, even one of the net's
@@ -86,7 +77,7 @@ class Transition:
         """
         enabled, updates = self.enabled(capacities), tuple(self._after().items())
         self._check_multiplicities(model, enabled)
-        degree, most = self._degree(data_of(model).variables)
+        degree, most = self._degree(model.variables)
         if most <= 1:
             branches = {self.name: Branch(enabled, self.weight, updates)}
         elif self.clock is None:
@@ -100,7 +91,7 @@ class Transition:
             }
         for name, branch in branches.items():
             choices = (replace(branch, place=self.origin),)
-            data_of(model).add_event(
+            model.add_event(
                 Event(name, (choices,), self.clock, self.priority, (), self.group, self.origin)
             )
 
@@ -137,13 +128,11 @@ class Transition:
             most = min(most, max(places[place].high for place in self.inputs))
         return (degree if self.servers == math.inf else ex.minimum(degree, int(self.servers))), most
 
-    def _check_multiplicities(self, model: Model, enabled: Expr) -> None:
+    def _check_multiplicities(self, model: ModelData, enabled: Expr) -> None:
         for place, multiplicity in (*self.inputs.items(), *self.outputs.items()):
-            if not ex.fold([multiplicity], _never_negative)[0]:
+            if not ex.Fold(_never_negative)(multiplicity):
                 message = f"the arc between {place!r} and {self.name!r} has a negative multiplicity"
-                data_of(model).checks.append(
-                    Check(~enabled | (multiplicity >= 0), message, self.origin)
-                )
+                model.checks.append(Check(~enabled | (multiplicity >= 0), message, self.origin))
 
 
 _NONE = ex.lift(0)
@@ -160,7 +149,7 @@ def _tokens(place: str) -> Expr:
 
 
 def _is_all_of(place: str, multiplicity: Expr) -> bool:
-    return ex.op(multiplicity) == "var" and ex.leaf(multiplicity) == place
+    return ex.name_of(multiplicity) == place
 
 
 def _never_negative(node: Expr, operands: list[bool]) -> bool:

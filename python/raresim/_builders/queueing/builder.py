@@ -14,9 +14,9 @@ from raresim._builders.queueing.importance import Traffic, load_importance
 from raresim._builders.servers import add_servers
 from raresim._errors import InputError
 from raresim._model import expressions as ex
-from raresim._model.data import Branch, Clock, Event, Variable
+from raresim._model.data import Branch, Clock, Event, ModelData, Variable
 from raresim._model.expressions import Expr, ExprLike
-from raresim._model.model import Model, data_of, model_of, timing
+from raresim._model.model import Model, model_of, timing
 from raresim._util import validate
 
 _ROUNDING = 1e-12
@@ -113,13 +113,13 @@ class QueueingNetwork(NamedParts):
 
     def to_model(self) -> Model:
         """The network as a variable for each station, with events for arrivals and services."""
-        model = model_of(self._data.copy())
+        model = self._data.copy()
         if traffic := self._traffic():
-            data_of(model).importance = partial(load_importance, traffic)
+            model.importance = partial(load_importance, traffic)
         if not self._arrivals:
-            population = sum(queue.init for queue in data_of(model).variables.values())
-            for name, queue in data_of(model).variables.items():
-                data_of(model).variables[name] = replace(queue, high=min(queue.high, population))
+            population = sum(queue.init for queue in model.variables.values())
+            for name, queue in model.variables.items():
+                model.variables[name] = replace(queue, high=min(queue.high, population))
         # Of clocks that end together, those that make room go first.
         for name in reversed(self._stations):
             self._add_service(model, name)
@@ -130,8 +130,8 @@ class QueueingNetwork(NamedParts):
             guard = self._has_room(name) if pace.clock is None else ex.lift(True)
             branch = Branch(guard, pace.weight, assignments([(self[name], self._joined(name))]))
             title = f"{name} arrival" + (f" {streams[name]}" if streams[name] > 1 else "")
-            data_of(model).add_event(Event(title, ((branch,),), pace.clock))
-        return model
+            model.add_event(Event(title, ((branch,),), pace.clock))
+        return model_of(model)
 
     def __repr__(self) -> str:
         return f"<QueueingNetwork: {len(self._stations)} stations>"
@@ -154,8 +154,6 @@ class QueueingNetwork(NamedParts):
         return Traffic(arrivals, service, servers, routes, initial)
 
     def _pace(self, owner: str, rate: ExprLike | None, delay: object) -> _Pace:
-        if (rate is None) == (delay is None):
-            raise InputError(f"{owner} needs either a rate or a delay")
         weight, clock = timing(owner, rate, delay)
         require_rate(weight, owner)
         self._require_known(owner, weight)
@@ -183,23 +181,21 @@ class QueueingNetwork(NamedParts):
             outcomes.append((leaving, assignments([(queue, queue - 1)])))
         return outcomes
 
-    def _add_service(self, model: Model, name: str) -> None:
+    def _add_service(self, model: ModelData, name: str) -> None:
         queue, station, outcomes = self[name], self._stations[name], self._outcomes(name)
         weight, clock = station.service.weight, station.service.clock
-        most = min(station.servers, data_of(model).variables[name].high)
+        most = min(station.servers, model.variables[name].high)
         if clock is not None and most > 1:
             servers = add_servers(model, name, most, queue, name)
             for i, server in enumerate(servers, 1):
                 branches = [
                     Branch(server.busy, weight * p, u + server.release) for p, u in outcomes
                 ]
-                data_of(model).add_event(
-                    Event(f"{name} service (server {i})", (tuple(branches),), clock)
-                )
+                model.add_event(Event(f"{name} service (server {i})", (tuple(branches),), clock))
             return
         if most > 1:
             weight *= queue if most < station.servers else ex.minimum(queue, int(most))
         # Without a clock to restart, a customer who rejoins the same queue changes nothing.
         branches = [Branch(queue > 0, weight * p, u) for p, u in outcomes if u or clock]
         if branches:
-            data_of(model).add_event(Event(f"{name} service", (tuple(branches),), clock))
+            model.add_event(Event(f"{name} service", (tuple(branches),), clock))

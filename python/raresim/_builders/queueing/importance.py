@@ -95,7 +95,8 @@ def _overflow(
         raise _NoFormula
     factors: dict[str, float] = {}
     for factor, term in threshold.terms:
-        factors[ex.leaf(term)] = factors.get(ex.leaf(term), 0) + factor
+        station = ex.leaf(term)
+        factors[station] = factors.get(station, 0) + factor
 
     def boost(station: str) -> float:
         at_work = min(traffic.servers[station], math.ceil(threshold.level / factors[station]))
@@ -107,13 +108,9 @@ def _overflow(
     backlog = threshold.level / factors[target]
     decay = math.log(boost(target)) / factors[target]
     boosts = _boosts(traffic, flows, target, boost(target), backlog)
-    weights = {station: math.log(z) / decay for station, z in boosts.items()}
-    terms = [
-        round(weight, 3) * ex.variable(station, "int")
-        for station in weights
-        if (weight := max(weights[station], factors.get(station, 0)))
-        >= _LEAST_WEIGHT * factors[target]
-    ]
+    weights = {i: max(math.log(z) / decay, factors.get(i, 0)) for i, z in boosts.items()}
+    least = _LEAST_WEIGHT * factors[target]
+    terms = [round(w, 3) * ex.variable(i, "int") for i, w in weights.items() if w >= least]
     return ex.total(terms), decay
 
 

@@ -191,8 +191,9 @@ class System(NamedParts):
             rank = ex.expect(ex.as_number(priority), "int", f"the priority of {owner}")
             component = replace(component, priority=rank)
         if wear is not None:
-            component = replace(component, wear=ex.as_real(wear))
-            require_rate(ex.as_real(wear), f"the wear of {owner}")
+            speed = ex.as_real(wear)
+            require_rate(speed, f"the wear of {owner}")
+            component = replace(component, wear=speed)
         self._require_known(owner, component.priority, component.wear)
         return component
 
@@ -212,7 +213,7 @@ class System(NamedParts):
         """Whether components age. It is a flag, so that no lifetime reads the whole structure."""
         if self._halts_when is None:
             return ex.lift(True)
-        halted = add_helper(model, "halted", None, 0, None)
+        halted = add_helper(data_of(model), "halted", None, 0, None)
         model.immediate(
             "the system halts or restarts",
             when=halted != self._halts_when,

@@ -13,23 +13,23 @@ from raresim import _limits
 from raresim._builders.base import add_helper
 from raresim._model import expressions as ex
 from raresim._model.expressions import Expr, ExprLike
-from raresim._model.model import Model
+from raresim._model.model import Model, data_of
 
 
 class Crew:
     """The variables and events of `size` repairers, for components with these priorities."""
 
     def __init__(self, model: Model, name: str, size: int, priorities: Mapping[str, Expr]) -> None:
-        longest = len(priorities) - size
-        self._idle = add_helper(model, f"{name}_idle", size, size, name)
-        self._waiting = add_helper(model, f"{name}_waiting", longest, 0, name)
-        self._turns = {c: add_helper(model, f"{c}_turn", longest, 0, c) for c in priorities}
+        data, longest = data_of(model), len(priorities) - size
+        self._idle = add_helper(data, f"{name}_idle", size, size, name)
+        self._waiting = add_helper(data, f"{name}_waiting", longest, 0, name)
+        self._turns = {c: add_helper(data, f"{c}_turn", longest, 0, c) for c in priorities}
         free = (self._idle > 0) & (self._waiting > 0)
         constants = {ex.constant_of(priority) for priority in priorities.values()}
         if len(constants) == 1 and None not in constants:
             model.immediate(f"{name} starts", when=free, update=self._start(1))
             return
-        chosen = add_helper(model, f"{name}_chosen", longest, 0, name)
+        chosen = add_helper(data, f"{name}_chosen", longest, 0, name)
         # One number orders by priority and then by turn, and gives the turn back as a remainder.
         ranks = [
             ex.where(turn > 0, priorities[c] * longest + (longest - turn), -_limits.INTEGER_RANGE)

@@ -51,12 +51,13 @@ def _of_count(
     gains: list[float] = []
     distances: list[Expr] = []
     for factor, term in threshold.terms:
-        if ex.op(term) != "ite" or any(ex.op(arg) != "const" for arg in ex.operands(term)[1:]):
+        operands = ex.operands_if(term, "ite")
+        if not operands or any(ex.op(arg) != "const" for arg in operands[1:]):
             return None
-        yes, no = (factor * ex.leaf(arg) for arg in ex.operands(term)[1:])
+        yes, no = (factor * ex.leaf(arg) for arg in operands[1:])
         level -= min(yes, no)
         gains.append(abs(yes - no))
-        distances.append(distance(ex.operands(term)[0], yes > no))
+        distances.append(distance(operands[0], yes > no))
     if not gains or not 0 < max(gains) < math.inf or not abs(level / max(gains)) < 2**31:
         return None
     if min(gains) < max(gains):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Iterable, Mapping
 
-from raresim._builders.petri.builder import NetAccess, PetriNet
+from raresim._builders.petri.builder import NetDraft
 from raresim._errors import UnsupportedError
 from raresim._model import expressions as ex
 from raresim._model.distributions import Deterministic, Distribution, Erlang, Uniform
@@ -39,10 +39,10 @@ class GreatScope(DefiningScope):
     }
 
     def __init__(
-        self, source: Source, net: PetriNet, constants: Mapping[str, Definition], given: Constants
+        self, source: Source, draft: NetDraft, constants: Mapping[str, Definition], given: Constants
     ) -> None:
         super().__init__(source, constants, given, {"True": ex.lift(True), "False": ex.lift(False)})
-        self.net = net
+        self.draft = draft
         self._whole: set[int] = set()
 
     def read(self, element: Element, text: str, type: ex.Type, what: str) -> Expr:
@@ -99,10 +99,10 @@ class GreatScope(DefiningScope):
         )
 
     def known(self) -> Iterable[str]:
-        return [*self.definitions, *(f"#{name}" for name in NetAccess(self.net).names.variables)]
+        return [*self.definitions, *(f"#{name}" for name in self.draft.data.variables)]
 
     def lookup(self, name: str) -> Meaning:
-        place = NetAccess(self.net).names.variables.get(name[1:]) if name.startswith("#") else None
+        place = self.draft.data.variables.get(name[1:]) if name.startswith("#") else None
         return super().lookup(name) if place is None else place.expr
 
     def label(self, name: str) -> Expr:

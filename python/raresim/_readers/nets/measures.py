@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from raresim._builders.petri.builder import NetAccess
 from raresim._errors import InputError, RaresimError, UnsupportedError, did_you_mean
 from raresim._model import expressions as ex
 from raresim._model.data import Property
@@ -23,7 +22,7 @@ def read_measures(page: Element, scope: GreatScope) -> Iterator[Property]:
     for formula in page.all("formulas", "formula"):
         language, text = formula.get("language"), formula.get("expr")
         if language == "ALL":
-            for name, place in NetAccess(scope.net).names.variables.items():
+            for name, place in scope.draft.data.variables.items():
                 yield _property(f"E{{#{name}}}", place.expr, page, formula, scope)
         elif language == "PERF":
             yield _property(text, None, page, formula, scope)
@@ -76,12 +75,10 @@ def _quantity(formula: Element, text: str, scope: GreatScope) -> Expr:
 
 
 def _throughput(name: str, scope: GreatScope) -> Expr:
-    net = scope.net
-    transition = NetAccess(net).transitions.get(name)
+    draft = scope.draft
+    transition = draft.transitions.get(name)
     if transition is None:
-        raise InputError(
-            f"there is no transition {name!r}{did_you_mean(name, NetAccess(net).transitions)}"
-        )
+        raise InputError(f"there is no transition {name!r}{did_you_mean(name, draft.transitions)}")
     if transition.clock is not None or transition.priority is not None:
         raise UnsupportedError(f"the throughput of {name!r}, not exponential, is not supported")
-    return transition.rate(NetAccess(net).names.variables, NetAccess(net).capacities)
+    return transition.rate(draft.data.variables, draft.capacities)

@@ -7,8 +7,7 @@ import re
 from collections import Counter, defaultdict
 from typing import Any
 
-from raresim._builders.petri.builder import NetAccess, PetriNet
-from raresim._builders.petri.transition import add_arc
+from raresim._builders.petri.builder import NetDraft, PetriNet
 from raresim._errors import InputError, UnsupportedError, did_you_mean
 from raresim._model import expressions as ex
 from raresim._model.expressions import Expr
@@ -33,7 +32,8 @@ def read(source: Source, constants: Constants, wanted: str | None) -> PetriNet:
 
 class _Reader:
     def __init__(self, page: Element, given: Constants) -> None:
-        self.net, self.given = PetriNet(), given
+        self.draft = NetDraft()
+        self.net, self.given = self.draft.net, given
         self.parameters: dict[str, Expr] = {}
         self.colour: str | None = None
         nodes = _nodes(page)
@@ -43,18 +43,17 @@ class _Reader:
         for definition in nodes["definition"]:
             self._declare(definition)
         for place in nodes["place"]:
-            with NetAccess(self.net).at(place.place):
+            with self.draft.at(place.place):
                 self._add_place(place)
         for definition in nodes["definition"]:
             self._declare(definition, with_places=True)
-        self.arcs: defaultdict[str, dict[str, Any]] = defaultdict(dict)
         for arc in nodes["arc"]:
-            with NetAccess(self.net).at(arc.place):
+            with self.draft.at(arc.place):
                 self._add_arc(arc)
         self._add_transitions(nodes["transition"])
-        names = NetAccess(self.net).names
+        data = self.draft.data
         aliases = {key: self.net[name] for key, name in self.places.items()} | self.parameters
-        names.definitions |= {k: v for k, v in aliases.items() if k not in names.variables}
+        data.definitions |= {k: v for k, v in aliases.items() if k not in data.variables}
 
     def _declare(self, definition: Element, *, with_places: bool = False) -> None:
         """A parameter. Markings may use those that are constant; the others wait for the places."""
@@ -88,29 +87,27 @@ class _Reader:
         place, transition = (source, target) if is_input else (target, source)
         if place not in self.places or transition not in self.transitions:
             raise InputError(f"{owner} must join a place and a transition")
-        kind = next((t.get("value", t.text) for t in arc.all("type")), "") or arc.get(
-            "type", "normal"
-        )
+        label = next((t.get("value", t.text) for t in arc.all("type")), "")
+        kind = label or arc.get("type", "normal")
         if kind not in ("normal", "inhibitor"):
             raise UnsupportedError(f"arcs of the type {kind[:40]!r} are not supported")
         if kind == "inhibitor" and not is_input:
             raise InputError(f"{owner} is an inhibitor arc, so it must start at a place")
         multiplicity = self._tokens(arc, _value(arc, "inscription", "1"))
         constant = ex.constant_of(multiplicity)
-        if constant is not None and constant < 0:
-            raise InputError(f"{owner} has the negative multiplicity {constant}")
         side = "inhibitors" if kind == "inhibitor" else "inputs" if is_input else "outputs"
         if side == "inhibitors" and constant == 0:
             multiplicity = ex.lift(1)  # a blank weight: the place must be empty
         elif constant is None:
             multiplicity = ex.floor(multiplicity)
-        add_arc(self.arcs[transition].setdefault(side, {}), self.places[place], multiplicity)
+        self.draft.add_arc(owner, transition, side, self.places[place], multiplicity)
 
     def _add_transitions(self, elements: list[Element]) -> None:
         timed_priority = None
         for element in elements:
-            with NetAccess(self.net).at(element.place):
-                name, arcs = self.transitions[element.get("id")], self.arcs[element.get("id")]
+            with self.draft.at(element.place):
+                key = element.get("id")
+                name, arcs = self.transitions[key], self.draft.arcs[key]
                 rate = self._parameter(element, "rateDefinition")
                 if rate is None:
                     rate = self._expression(element, _value(element, "rate", "1"))
@@ -162,9 +159,9 @@ class _Reader:
 
         def stand_in(term: re.Match[str]) -> str:
             key = term[2].strip()
-            name = NetAccess(self.net).name_of(self.places.get(key, key), term[0][:40])
+            name = self.draft.name_of(self.places.get(key, key), term[0][:40])
             spelling = f"#place{len(places)}"
-            capacity = ex.lift(NetAccess(self.net).capacities.get(name, 0))
+            capacity = ex.lift(self.draft.capacities.get(name, 0))
             places[spelling] = self.net[name] if term[1] == "#" else capacity
             return spelling
 
@@ -216,10 +213,8 @@ def _names(elements: list[Element]) -> dict[str, str]:
 def _value(element: Element, label: str, default: str) -> str:
     """The text of a label: PIPE puts it in <value>, and the standard in <text>."""
     for found in element.all(label):
-        return (
-            next((c.text for c in found.children if c.tag in ("value", "text")), found.text)
-            or default
-        )
+        inner = (child.text for child in found.children if child.tag in ("value", "text"))
+        return next(inner, found.text) or default
     return default
 
 

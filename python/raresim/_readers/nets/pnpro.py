@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections import defaultdict
-from typing import Any
 
-from raresim._builders.petri.builder import NetAccess, PetriNet
-from raresim._builders.petri.transition import add_arc
+from raresim._builders.petri.builder import NetDraft, PetriNet
 from raresim._errors import InputError, RaresimWarning, UnsupportedError, did_you_mean
 from raresim._model import expressions as ex
 from raresim._readers.language.constants import Constants, missing
 from raresim._readers.language.definitions import Definition
+from raresim._readers.language.scope import scalar
 from raresim._readers.language.tokens import Source
 from raresim._readers.nets.document import Field, choose_net, read_document
 from raresim._readers.nets.greatspn import GreatScope
@@ -31,22 +29,25 @@ def read(source: Source, constants: Constants, wanted: str | None) -> PetriNet:
     measures = [m for m in project.all("measures") if m.get("gspn-name") == page.get("name")]
     places, transitions = (list(page.all("nodes", tag)) for tag in ("place", "transition"))
     _refuse_other_classes(page)
-    net = PetriNet()
-    scope = _read_constants(source, net, page, measures, constants)
+    draft = NetDraft()
+    scope = _read_constants(source, draft, page, measures, constants)
     for place in places:
-        with NetAccess(net).at(place.place):
+        with draft.at(place.place):
             name = place.require("name")
             if name in scope.definitions:
                 raise InputError(f"{name!r} names both a place and a constant")
             what = f"the initial marking of place {name!r}"
-            net.place(name, scope.whole_number(place, place.get("marking", "0"), what))
-    arcs = _read_arcs(page, {t.require("name") for t in transitions}, scope)
+            draft.net.place(name, scope.whole_number(place, place.get("marking", "0"), what))
+    names = {transition.require("name") for transition in transitions}
+    for arc in page.all("edges", "arc"):
+        with draft.at(arc.place):
+            _add_arc(arc, names, scope)
     for transition in transitions:
-        with NetAccess(net).at(transition.place):
-            _add_transition(transition, arcs[transition.get("name")], scope)
+        with draft.at(transition.place):
+            _add_transition(transition, scope)
     properties = {p.text + repr(p.query): p for m in measures for p in read_measures(m, scope)}
-    NetAccess(net).names.properties += properties.values()
-    return net
+    draft.data.properties += properties.values()
+    return draft.net
 
 
 def _refuse_other_classes(page: Element) -> None:
@@ -59,7 +60,7 @@ def _refuse_other_classes(page: Element) -> None:
 
 
 def _read_constants(
-    source: Source, net: PetriNet, page: Element, measures: list[Element], given: Constants
+    source: Source, draft: NetDraft, page: Element, measures: list[Element], given: Constants
 ) -> GreatScope:
     """Constants and templates. A value given by the user goes before any in the file."""
     elements = [*page.all("nodes", "constant"), *page.all("nodes", "template")]
@@ -71,7 +72,7 @@ def _read_constants(
         if assignment.get("bind-model", "SINGLE_VALUE") == "SINGLE_VALUE"
     }
     definitions: dict[str, Definition] = {}
-    scope = GreatScope(source, net, definitions, given)
+    scope = GreatScope(source, draft, definitions, given)
     assumed = []
     for element in elements:
         name, is_template = element.get("name"), element.tag == "template"
@@ -80,11 +81,8 @@ def _read_constants(
             raise UnsupportedError(f"{name!r} has the unknown type {kind[:40]!r}", element.place)
         if name in definitions:
             raise InputError(f"there are two constants named {name!r}", element.place)
-        text = (
-            (saved.get(name) or element.get("last-binding"))
-            if is_template
-            else element.get("value")
-        )
+        last_saved = saved.get(name) or element.get("last-binding")
+        text = last_saved if is_template else element.get("value")
         if name not in given and not text:
             raise missing([name], element.place)
         if name not in given and is_template:
@@ -94,9 +92,7 @@ def _read_constants(
     for element in elements:
         name = element.get("name")
         scope.source = Field(element, element.get("value"))
-        meaning = scope.meaning(name)
-        assert isinstance(meaning, ex.Expr)
-        NetAccess(net).names.definitions[name] = meaning
+        draft.data.definitions[name] = scalar(scope.meaning(name))
     if assumed:
         advice = "give -c NAME=VALUE, or constants= in Python, to choose"
         message = f"{source.file}: the templates take the values last saved, {', '.join(assumed)}"
@@ -104,35 +100,26 @@ def _read_constants(
     return scope
 
 
-def _read_arcs(
-    page: Element, transitions: set[str], scope: GreatScope
-) -> dict[str, dict[str, Any]]:
-    """For each transition, its inputs, outputs and inhibitors."""
-    arcs: defaultdict[str, dict[str, Any]] = defaultdict(dict)
-    for arc in page.all("edges", "arc"):
-        with NetAccess(scope.net).at(arc.place):
-            # Files of version 100 spell the attributes differently.
-            kind = arc.get("kind") or arc.get("type") or arc.require("kind")
-            text = arc.get("mult") or arc.get("multiplicity", "1")
-            if kind not in _ARC_KINDS:
-                raise UnsupportedError(f"arcs of the kind {kind[:40]!r} are not supported")
-            tail, head = arc.require("tail"), arc.require("head")
-            place, transition = (head, tail) if kind == "OUTPUT" else (tail, head)
-            owner = f"the arc from {tail!r} to {head!r}"
-            NetAccess(scope.net).name_of(place, owner)
-            if transition not in transitions:
-                hint = did_you_mean(transition, transitions)
-                raise InputError(f"{owner}: there is no transition named {transition!r}{hint}")
-            multiplicity = scope.read(arc, text, "int", f"the multiplicity of {owner}")
-            if (ex.constant_of(multiplicity) or 0) < 0:
-                raise InputError(f"{owner} has the negative multiplicity {multiplicity}")
-            add_arc(arcs[transition].setdefault(_ARC_KINDS[kind], {}), place, multiplicity)
-    return arcs
+def _add_arc(arc: Element, transitions: set[str], scope: GreatScope) -> None:
+    # Files of version 100 spell the attributes differently.
+    kind = arc.get("kind") or arc.get("type") or arc.require("kind")
+    text = arc.get("mult") or arc.get("multiplicity", "1")
+    if kind not in _ARC_KINDS:
+        raise UnsupportedError(f"arcs of the kind {kind[:40]!r} are not supported")
+    tail, head = arc.require("tail"), arc.require("head")
+    place, transition = (head, tail) if kind == "OUTPUT" else (tail, head)
+    owner = f"the arc from {tail!r} to {head!r}"
+    scope.draft.name_of(place, owner)
+    if transition not in transitions:
+        hint = did_you_mean(transition, transitions)
+        raise InputError(f"{owner}: there is no transition named {transition!r}{hint}")
+    multiplicity = scope.read(arc, text, "int", f"the multiplicity of {owner}")
+    scope.draft.add_arc(owner, transition, _ARC_KINDS[kind], place, multiplicity)
 
 
-def _add_transition(element: Element, arcs: dict[str, Any], scope: GreatScope) -> None:
-    name, kind, net = element.get("name"), element.require("type"), scope.net
-    owner = f"transition {name!r}"
+def _add_transition(element: Element, scope: GreatScope) -> None:
+    name, kind = element.get("name"), element.require("type")
+    owner, net, arcs = f"transition {name!r}", scope.draft.net, scope.draft.arcs[name]
     guard = scope.read(element, element.get("guard", "True"), "bool", f"the guard of {owner}")
     delay, servers = element.get("delay", "1.0"), element.get("nservers", "Infinite")
     weight = scope.read(element, element.get("weight", "1"), "real", f"the weight of {owner}")
