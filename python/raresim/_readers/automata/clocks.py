@@ -38,8 +38,9 @@ class Move(NamedTuple):
         """A condition that holds whenever it is taken. A weight may hide one of its own."""
         weight = self.outcome.weight
         share = ex.operands(weight)[0] if ex.op(weight) == "div" else weight
-        if ex.op(share) == "ite" and ex.constant_of(ex.operands(share)[2]) == 0:
-            return ex.operands(share)[0]
+        match ex.operands_if(share, "ite"):
+            case (test, _, otherwise) if ex.constant_of(otherwise) == 0:
+                return test
         return self.edge.guard
 
     def fires(self, clock: str) -> bool:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from dataclasses import replace
 
 from raresim import _limits
 from raresim._analysis.satisfiability import Box, Prover, disjoint
@@ -16,8 +17,18 @@ from raresim._model import expressions as ex
 from raresim._model.data import Check, Variable
 from raresim._model.expressions import Expr
 from raresim._readers.automata.choices import OPEN_CHOICE, overlaps, same_outcome
-from raresim._readers.automata.folding import as_one_outcome, fold_listeners
-from raresim._readers.automata.parts import FALSE, ONE, Action, Edge, Outcome, enabled, is_random
+from raresim._readers.automata.folding import as_one_outcome, fold_listeners, joined
+from raresim._readers.automata.parts import (
+    FALSE,
+    ONE,
+    Action,
+    Edge,
+    Outcome,
+    enabled,
+    is_random,
+    outcomes_of,
+    updated_by,
+)
 
 
 def confluence_checks(
@@ -31,10 +42,10 @@ def confluence_checks(
         return
     actions = fold_listeners(actions, prover)
     urgent = [action for action in actions if action.is_urgent]
-    for outcome in (o for action in urgent for edge in action.edges for o in edge.outcomes):
+    for outcome in outcomes_of(edge for action in urgent for edge in action.edges):
         outcome.resets = {clock: when for clock, when in outcome.resets.items() if clock in aging}
     reads = [set(ex.variables_in(*_expressions(action))) for action in urgent]
-    writes = [{n for e in a.all_edges() for o in e.outcomes for n in o.updates} for a in urgent]
+    writes = [set(updated_by(action.all_edges())) for action in urgent]
     touches = [read | written for read, written in zip(reads, writes, strict=True)]
     rivals = [
         (urgent[i], urgent[j])
@@ -124,7 +135,7 @@ class _Meetings:
         box = self.prover.box(edge.guard)
         if box is None:
             return []
-        heard = [n for es in action.listeners for e in es for o in e.outcomes for n in o.updates]
+        heard = updated_by(itertools.chain(*action.listeners))
         after: Box = {
             name: (ex.leaf(value), ex.leaf(value))
             for name, value in outcome.updates.items()
@@ -195,8 +206,7 @@ def _variants(action: Action, prover: Prover) -> list[tuple[Expr, Outcome]]:
 
 
 def _in_turn(first: Outcome, second: Outcome) -> Outcome:
-    later = {name: ex.substitute(value, first.updates) for name, value in second.updates.items()}
-    resets = dict(first.resets)
-    for clock, condition in second.resets.items():
-        resets[clock] = resets.get(clock, FALSE) | ex.substitute(condition, first.updates)
-    return Outcome(ONE, first.updates | later, resets)
+    after = ex.substitution(first.updates)
+    updates = {name: after(value) for name, value in second.updates.items()}
+    resets = {clock: after(condition) for clock, condition in second.resets.items()}
+    return joined(replace(first, weight=ONE), Outcome(ONE, updates, resets))

@@ -10,11 +10,11 @@ from raresim._model import expressions as ex
 from raresim._model.data import Branch, Check, Clock, Event, ModelData, Variable
 from raresim._model.distributions import Distribution, Exponential
 from raresim._model.expressions import Expr
-from raresim._readers.automata.choices import settle_choices
+from raresim._readers.automata.choices import OPEN_CHOICE, settle_choices
 from raresim._readers.automata.clocks import ClockAnalysis, Move
 from raresim._readers.automata.confluence import confluence_checks
 from raresim._readers.automata.folding import fold_listeners
-from raresim._readers.automata.parts import FALSE, ONE, TRUE, Action, Edge, enabled
+from raresim._readers.automata.parts import FALSE, ONE, TRUE, Action, Edge, enabled, outcomes_of
 from raresim._readers.automata.probe import probe
 from raresim._util.unique_names import Names
 
@@ -81,7 +81,7 @@ class _Lowering:
                 self._watch(clock, analysis, urgent)
         settings = [(c, [(m, m.sets(c)) for m in moves]) for c, _, moves in plans if moves]
         for action in actions:
-            for outcome in (o for edge in action.all_edges() for o in edge.outcomes):
+            for outcome in outcomes_of(action.all_edges()):
                 outcome.resets = {}
         for clock, kept in settings:
             self._keep_resets(clock, kept)
@@ -114,8 +114,8 @@ class _Lowering:
             kept = FALSE if move.fires(clock) else running
             move.outcome.updates[ex.leaf(running)] = move.sets(clock) | kept
         message = (
-            f"the model leaves a choice open: an edge waits for the clock {clock}, which has run "
-            "out; set it again on each edge that leads here"
+            f"{OPEN_CHOICE}: an edge waits for the clock {clock}, which has run out; "
+            "set it again on each edge that leads here"
         )
         self.checks.append(
             Check(running | ~analysis.waited_for[clock] | urgent, message, user.place)
@@ -150,7 +150,7 @@ class _Lowering:
         rate = ex.lift(law.rate) if isinstance(law, Exponential) else ONE
         running = self.running.get(clock, TRUE)
         edges = [edge for action in actions for edge in action.edges]
-        sender = _branches(edges, running, rate)
+        sender = as_branches(edges, running, rate)
         if clock in self.running:
             spend = ((ex.leaf(running), FALSE),)
             sender.append(Branch(running & ~enabled(edges), rate, spend, first.place))
@@ -158,9 +158,7 @@ class _Lowering:
         participants = [tuple(sender)]
         for action in actions:
             sent = enabled(action.edges) if clock in self.whole else TRUE
-            for listener in action.listeners:
-                deaf = Branch(~(sent & enabled(listener)), ONE, (), listener[0].place)
-                participants.append((*_branches(listener, sent, ONE), deaf))
+            participants += [tuple(as_listener(own, sent)) for own in action.listeners]
         resets: dict[str, list[Expr]] = {}
         for edge in edges:
             for other, condition in edge.outcomes[0].resets.items():
@@ -176,15 +174,18 @@ class _Lowering:
         )
 
 
-def _branches(edges: Sequence[Edge], condition: Expr, rate: Expr) -> list[Branch]:
-    return [
-        Branch(
-            guard,
-            outcome.weight if rate is ONE else rate * outcome.weight,
-            tuple(outcome.updates.items()),
-            edge.place,
-        )
-        for edge in edges
-        for guard in [condition & edge.guard]
-        for outcome in edge.outcomes
-    ]
+def as_branches(edges: Sequence[Edge], condition: Expr = TRUE, rate: Expr = ONE) -> list[Branch]:
+    """A participant that takes one of the edges, if the condition holds."""
+    branches = []
+    for edge in edges:
+        guard = edge.guard if condition is TRUE else condition & edge.guard
+        for outcome in edge.outcomes:
+            weight = outcome.weight if rate is ONE else rate * outcome.weight
+            branches.append(Branch(guard, weight, tuple(outcome.updates.items()), edge.place))
+    return branches
+
+
+def as_listener(edges: Sequence[Edge], condition: Expr = TRUE) -> list[Branch]:
+    """As `as_branches`, for one that never blocks: if it can take no edge, it stays as it is."""
+    deaf = Branch(~(condition & enabled(edges)), ONE, (), edges[0].place)
+    return [*as_branches(edges, condition), deaf]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from raresim._errors import SourceLocation
@@ -60,3 +60,12 @@ def enabled(edges: Sequence[Edge]) -> Expr:
 
 def is_random(edges: Sequence[Edge]) -> bool:
     return any(len(edge.outcomes) > 1 for edge in edges)
+
+
+def outcomes_of(edges: Iterable[Edge]) -> Iterator[Outcome]:
+    return (outcome for edge in edges for outcome in edge.outcomes)
+
+
+def updated_by(edges: Iterable[Edge]) -> list[str]:
+    """The variables that the edges may change, in order of appearance."""
+    return list({name: None for outcome in outcomes_of(edges) for name in outcome.updates})

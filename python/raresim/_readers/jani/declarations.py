@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 from raresim import _limits
 from raresim._analysis.satisfiability import Prover
-from raresim._errors import InputError, RaresimError, located
+from raresim._errors import InputError, located
 from raresim._model import expressions as ex
 from raresim._model.data import ModelData, Variable
 from raresim._model.expressions import Expr
@@ -104,15 +104,13 @@ class Network:
             if "value" in node and name in given:
                 advice = "remove its value there to set it"
                 node.fail(f"the constant {name} is already defined in the file; {advice}", "value")
-        given.expect_only(name for name, node in constants.items() if "value" not in node)
-        unset = [
-            name for name, node in constants.items() if "value" not in node and name not in given
-        ]
-        unset_errors: dict[str, RaresimError] = {}
-        for rank, name in enumerate(unset):
-            unset_errors[name] = missing(
-                [name, *unset[rank + 1 : rank + 20]], constants[name].place()
-            )
+        left_open = [name for name, node in constants.items() if "value" not in node]
+        given.expect_only(left_open)
+        unset = [name for name in left_open if name not in given]
+        unset_errors = {
+            name: missing(unset[rank : rank + 20], constants[name].place())
+            for rank, name in enumerate(unset)
+        }
         places = {error.place for error in unset_errors.values()}
         for name, node in constants.items():
             node.only("name", "type", "value")
@@ -189,16 +187,9 @@ class Network:
                 raise too_many(_limits.EVENTS, "edges", element.place())
             if locations > _limits.LOCATIONS:
                 raise too_many(_limits.LOCATIONS, "locations", element.place())
-            instances.append(
-                Instance(
-                    names.fresh(node["name"]),
-                    node,
-                    Scope(self.scope, functions=node.named("functions")),
-                    set(element.texts("input-enable")),
-                    node.named("locations"),
-                    node.children("edges"),
-                )
-            )
+            name, scope = names.fresh(node["name"]), Scope(self.scope, {}, node.named("functions"))
+            inputs, named = set(element.texts("input-enable")), node.named("locations")
+            instances.append(Instance(name, node, scope, inputs, named, node.children("edges")))
         return instances
 
     def _count_variables(self) -> None:
@@ -255,13 +246,11 @@ class Network:
         ):
             return initial
         target: Node = leaving[0]["destinations"][0]
+        timers = self.builder.timers
         for assignment in target.children("assignments"):
             with located(assignment.place):
                 ref = assignment.need("ref")
-                if (
-                    not isinstance(ref, str)
-                    or id(instance.scope.meaning(ref)) not in self.builder.timers
-                ):
+                if not isinstance(ref, str) or id(instance.scope.meaning(ref)) not in timers:
                     return initial
         del instance.locations[initial]
         instance.edges = [edge for edge in instance.edges if edge is not leaving[0]]
@@ -300,18 +289,17 @@ class Network:
             else:
                 self.clocks[full] = node
             return
-        cells = [self._names.fresh(f"{full}[{i}]") for i in range(len(values) * type_.is_array)]
-        low, high = int(type_.low), int(type_.high)
-        is_bool, place = type_.base == "bool", node.place()
-        added = [
-            self.model.add_variable(
-                Variable(cell, low, high, int(ex.leaf(v)), is_bool, module, place)
-            )
-            for cell, v in zip(cells or [full], values, strict=True)
-        ]
+        cells = [full]
+        if type_.is_array:
+            cells = [self._names.fresh(f"{full}[{at}]") for at in range(len(values))]
+        low, high, is_bool = int(type_.low), int(type_.high), type_.base == "bool"
+        place, added = node.place(), []
+        for cell, value in zip(cells, values, strict=True):
+            declared = Variable(cell, low, high, int(ex.leaf(value)), is_bool, module, place)
+            added.append(self.model.add_variable(declared))
         scope.names[name] = tuple(added) if type_.is_array else added[0]
         if module is None and node.get("comment") != conventions.NO_MODULE:
-            self.unowned += cells or [full]
+            self.unowned += cells
 
     def _restrict_initial(self) -> None:
         """A restriction may fix the variables that have no initial value."""
@@ -333,8 +321,7 @@ class Network:
         for name, node in self._open.items():
             node.refuse(f"several initial states: {name} has no initial value")
         for node, condition in restrictions:
-            read = (variables[name] for name in ex.variables_in(condition))
-            state = {v.name: bool(v.init) if v.is_bool else v.init for v in read}
+            state = {name: variables[name].initial_value for name in ex.variables_in(condition)}
             with located(node.place):
                 if not ex.evaluate(condition, state):
                     node.fail("no initial state satisfies this restriction")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -71,9 +72,8 @@ class EdgeReader:
         destinations = node.children("destinations")
         if not destinations:
             node.fail("an edge needs a destination")
-        for destination, weight in zip(
-            destinations, self._weights(edge, rate, destinations), strict=True
-        ):
+        weights = self._weights(edge, rate, destinations)
+        for destination, weight in zip(destinations, weights, strict=True):
             outcome = Outcome(weight)
             self._assign(destination, outcome, edge)
             target = destination.choice("location", instance.locations, "location")
@@ -89,11 +89,9 @@ class EdgeReader:
             return [ONE if rate is None else rate]
         chances = [ONE if chance is None else chance for chance in written]
         key = self.network.prover.key
-        divisor = ex.operands(chances[0])[1] if ex.op(chances[0]) == "div" else None
-        if divisor is not None and all(
-            ex.op(c) == "div" and key(ex.operands(c)[1]) == key(divisor) for c in chances
-        ):
-            shares = [ex.operands(chance)[0] for chance in chances]
+        fractions = [ex.operands_if(chance, "div") for chance in chances]
+        if all(fractions) and len({key(divisor) for _, divisor in fractions}) == 1:
+            shares, divisor = [share for share, _ in fractions], fractions[0][1]
             if self._terms(shares) == self._terms([divisor]):
                 if rate is None:
                     return chances
@@ -142,8 +140,7 @@ class EdgeReader:
                 fixed.update(made if is_fixed else ())
                 for name, value in made.items():
                     changes[name] = value
-                    value = ex.substitute(value, earlier) if earlier else value
-                    value = self.transients.read_on_edge(value)
+                    value = self.transients.read_on_edge(ex.substitute(value, earlier))
                     if name in self.network.model.variables:
                         outcome.updates[name] = value
                     elif name in self.network.transients:
@@ -185,4 +182,4 @@ class EdgeReader:
 
 
 def _is_finite(chance: Expr) -> bool:
-    return ex.op(chance) == "const" and abs(ex.leaf(chance)) < float("inf")
+    return ex.op(chance) == "const" and math.isfinite(ex.leaf(chance))

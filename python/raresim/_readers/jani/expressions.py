@@ -299,14 +299,15 @@ def _whole(expr: Expr) -> Expr:
     def rebuild(node: Expr, args: list[Expr]) -> Expr:
         if node.type != "real":
             return node
-        if ex.op(node) == "const":
-            is_whole = ex.leaf(node).is_integer() and abs(ex.leaf(node)) < _limits.INTEGER_RANGE
-            return ex.lift(int(ex.leaf(node))) if is_whole else node
-        if ex.op(node) in ("div", "log", "exp", "var") or any(arg.type == "real" for arg in args):
+        op, value = ex.op(node), ex.leaf(node)
+        if op == "const":
+            is_whole = value.is_integer() and abs(value) < _limits.INTEGER_RANGE
+            return ex.lift(int(value)) if is_whole else node
+        if op in ("div", "log", "exp", "var") or any(arg.type == "real" for arg in args):
             return node
-        return args[0] if ex.op(node) == "real" else ex.apply(ex.op(node), *args)
+        return args[0] if op == "real" else ex.apply(op, *args)
 
-    return ex.fold([expr], rebuild)[0] if expr.type == "real" else expr
+    return ex.Fold(rebuild)(expr) if expr.type == "real" else expr
 
 
 def convert(meaning: Meaning, type: ex.Type, what: str, owner: Node, key: str) -> Expr:

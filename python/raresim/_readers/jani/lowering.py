@@ -10,12 +10,18 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from raresim import _limits
-from raresim._errors import LimitError, RaresimWarning, UnsupportedError, did_you_mean
+from raresim._errors import (
+    LimitError,
+    RaresimWarning,
+    SourceLocation,
+    UnsupportedError,
+    did_you_mean,
+)
 from raresim._model import expressions as ex
 from raresim._model.data import Branch, Event
-from raresim._readers.automata.events import add_events
+from raresim._readers.automata.events import add_events, as_branches, as_listener
 from raresim._readers.automata.folding import joined
-from raresim._readers.automata.parts import ONE, Action, Edge, Outcome, enabled
+from raresim._readers.automata.parts import Action, Edge, enabled, updated_by
 from raresim._readers.jani import conventions
 from raresim._readers.jani.declarations import Instance, Network
 from raresim._readers.jani.document import Node
@@ -43,14 +49,7 @@ class Part(NamedTuple):
         return all(edge.has_rate for edge in self.edges)
 
     def branches(self) -> tuple[Branch, ...]:
-        branches = [
-            Branch(edge.guard, outcome.weight, tuple(outcome.updates.items()), edge.place)
-            for edge in self.edges
-            for outcome in edge.outcomes
-        ]
-        if self.is_optional:
-            branches.append(Branch(~enabled(self.edges), ONE, (), self.edges[0].place))
-        return tuple(branches)
+        return tuple(as_listener(self.edges) if self.is_optional else as_branches(self.edges))
 
 
 @dataclass(eq=False)
@@ -61,10 +60,14 @@ class Sync:
     parts: list[Part]
     group: str | None = None
 
+    @property
+    def place(self) -> SourceLocation:
+        return self.parts[0].edges[0].place
+
     def event(self) -> Event:
         """The event, if the weights of the parts multiply to a rate or a share."""
         participants = tuple(part.branches() for part in self.parts)
-        return Event(self.name, participants, group=self.group, place=self.parts[0].edges[0].place)
+        return Event(self.name, participants, group=self.group, place=self.place)
 
 
 def add_behaviour(network: Network, transients: Transients) -> list[Sync]:
@@ -84,15 +87,11 @@ def add_behaviour(network: Network, transients: Transients) -> list[Sync]:
     return syncs
 
 
-def _written(edges: Sequence[Edge]) -> dict[str, Edge]:
-    return {name: edge for edge in edges for o in edge.outcomes for name in o.updates}
-
-
 def _find_owners(network: Network, edges: list[list[JaniEdge]]) -> None:
     """A global variable belongs to the one automaton, of several, that changes it."""
     writers: dict[str, list[str]] = {}
     for instance, own in zip(network.instances, edges, strict=True):
-        for name in _written(own):
+        for name in updated_by(own):
             writers.setdefault(name, []).append(instance.name)
     variables = network.model.variables
     for name in network.unowned if len(edges) > 1 else ():
@@ -141,10 +140,9 @@ def _syncs(network: Network, edges: list[list[JaniEdge]]) -> Iterator[Sync]:
             else:
                 blocked.append(own[0])
     if blocked:
-        message = (
-            f"the action {blocked[0].action} is in no synchronisation vector, so never happens"
-        )
-        warnings.warn(f"{blocked[0].place}: {message}", RaresimWarning, stacklevel=2)
+        edge = blocked[0]
+        message = f"the action {edge.action} is in no synchronisation vector, so never happens"
+        warnings.warn(f"{edge.place}: {message}", RaresimWarning, stacklevel=2)
 
 
 def _vector(network: Network, node: Node) -> list[tuple[int, str]]:
@@ -166,7 +164,7 @@ def _refuse_conflicts(parts: Sequence[Part], node: Node) -> None:
     for part in parts if len(parts) > 1 else ():
         if any(edge.is_staged for edge in part.edges):
             node.refuse("assignments with an index on edges that synchronise")
-        for name in _written(part.edges):
+        for name in updated_by(part.edges):
             if (other := writers.setdefault(name, part)) is not part:
                 both = f"{other.instance.name} and {part.instance.name}"
                 node.refuse(f"two automata that assign one variable in one step: {both} set {name}")
@@ -176,25 +174,21 @@ def _actions(sync: Sync) -> Iterator[Action]:
     """In a Markov or timed automaton one part sends, and the others listen."""
     active = [part for part in sync.parts if part.is_active]
     senders = active or [part for part in sync.parts if not part.is_optional][:1]
-    place = sync.parts[0].edges[0].place
     if not senders or any(part.is_optional for part in senders):
-        raise UnsupportedError(f"the sender of {sync.name} cannot be input-enabled", place)
+        raise UnsupportedError(f"the sender of {sync.name} cannot be input-enabled", sync.place)
     if len(senders) > 1 and not all(part.has_rates for part in senders):
-        message = f"two automata send the output {sync.name}: " + " and ".join(
-            part.instance.name for part in senders[:2]
-        )
-        raise UnsupportedError(message, place)
+        both = " and ".join(part.instance.name for part in senders[:2])
+        raise UnsupportedError(f"two automata send the output {sync.name}: {both}", sync.place)
     if math.prod(sum(len(e.outcomes) for e in part.edges) for part in senders) > _limits.EVENTS:
-        raise LimitError(f"{sync.name} has more than {_limits.EVENTS:,} outcomes", place)
+        raise LimitError(f"{sync.name} has more than {_limits.EVENTS:,} outcomes", sync.place)
     others = [part for part in sync.parts if not any(part is sender for sender in senders)]
     ready = [enabled(part.edges) for part in others if not part.is_optional]
     groups: dict[str | int | None, list[Edge]] = {}
     for rank, together in enumerate(itertools.product(*(part.edges for part in senders))):
         first = together[0]
         guard = ex.all_of([*(edge.guard for edge in together), *ready])
-        outcomes: list[Outcome] = [
-            joined(*each) for each in itertools.product(*(edge.outcomes for edge in together))
-        ]
+        choices = itertools.product(*(edge.outcomes for edge in together))
+        outcomes = [joined(*each) for each in choices]
         trigger = rank if first.has_rate else first.clock
         groups.setdefault(trigger, []).append(Edge(guard, outcomes, first.place))
     listeners = [list[Edge](part.edges) for part in others]

@@ -48,14 +48,14 @@ class _Reader:
         self.model, self.builder = network.model, network.builder
         self.builder.deadlock = cache(lambda: self.model.built_in_label("deadlock"))
         # FIG's properties name local variables too.
-        local = Scope()
+        self.scope = Scope(network.scope)
+        local = self.scope.names
         for instance in network.instances:
             for name, meaning in instance.scope.names.items():
-                clash = InputError(f"several automata have a variable named {name}")
-                local.names[name] = clash if name in local.names else meaning
-        self.scope = Scope(
-            network.scope, {n: m for n, m in local.names.items() if n not in network.scope.names}
-        )
+                if name in local:
+                    local[name] = InputError(f"several automata have a variable named {name}")
+                elif name not in network.scope.names:
+                    local[name] = meaning
 
     def export_transients(self) -> None:
         """Converters put a prefix before a name that is taken; it goes by its own name here."""
@@ -86,9 +86,8 @@ class _Reader:
                 for node in (call, owner):
                     node.source, node.offset = function.source, function.offset
                 try:
-                    self.model.definitions[name] = self.rewards.in_states(
-                        self._quantity(owner, "call")
-                    )
+                    value = self._quantity(owner, "call")
+                    self.model.definitions[name] = self.rewards.in_states(value)
                 except LimitError:
                     raise
                 except InputError:

@@ -69,7 +69,7 @@ class Rewards:
     def _event(self, sync: Sync) -> Event:
         if not self.is_discrete and not any(part.has_rates for part in sync.parts):
             message = f"raresim does not support rewards on steps that have no rate ({sync.name})"
-            raise UnsupportedError(message, sync.parts[0].edges[0].place)
+            raise UnsupportedError(message, sync.place)
         return sync.event()
 
     def _expected(self, sync: Sync, reward: Expr, names: set[str], usual: Expr) -> Expr:

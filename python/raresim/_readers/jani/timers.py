@@ -11,16 +11,10 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from raresim._analysis.satisfiability import literals
 from raresim._errors import located
+from raresim._model import distributions
 from raresim._model import expressions as ex
 from raresim._model.data import Check
-from raresim._model.distributions import (
-    Deterministic,
-    Distribution,
-    Exponential,
-    Gamma,
-    HyperExponential,
-    Uniform,
-)
+from raresim._model.distributions import Distribution
 from raresim._model.expressions import Expr
 from raresim._readers.automata.choices import OPEN_CHOICE
 from raresim._readers.automata.laws import LAWS, make_law, record_law
@@ -30,6 +24,8 @@ from raresim._readers.jani.declarations import Instance, Network
 from raresim._readers.jani.document import Node
 from raresim._readers.jani.expressions import Scope, value_of
 from raresim._readers.jani.transients import Transients
+
+_UNIT = distributions.Uniform(0, 1)
 
 Settings = Mapping[str, tuple[Expr, Node]]
 """The values that one destination gives to clocks and real variables, each with its assignment."""
@@ -47,11 +43,9 @@ class Timers:
 
     def _is_timed(self, expr: Expr) -> bool:
         network = self.network
-        names = (
-            ex.variables_in(expr)
-            if network.clocks or network.reals or network.builder.samples
-            else ()
-        )
+        if not (network.clocks or network.reals or network.builder.samples):
+            return False
+        names = ex.variables_in(expr)
         return any(n in network.clocks or n in network.reals or n[0] == "#" for n in names)
 
     def split_guard(self, guard: Expr, instance: Instance, node: Node) -> tuple[Expr, str | None]:
@@ -63,7 +57,9 @@ class Timers:
             if not self._is_timed(term):
                 plain.append(term if truth else ~term)
                 continue
-            deadline, clock = self._compared(term, truth, node)
+            if not truth or ex.op(term) not in ("le", "eq"):
+                node.refuse("this condition on a clock; it must be clock ≥ deadline in a guard")
+            deadline, clock = ex.operands(term)
             if ex.op(term) == "eq" and ex.leaf(deadline) in self.network.clocks:
                 deadline, clock = clock, deadline
             clocks.add(self._pair(clock, deadline, instance, node))
@@ -71,15 +67,10 @@ class Timers:
             node.refuse("an edge that waits for two clocks")
         return ex.all_of(plain), clocks.pop()
 
-    def _compared(self, term: Expr, truth: bool, node: Node) -> tuple[Expr, ...]:
-        if not truth or ex.op(term) not in ("le", "eq"):
-            node.refuse("this condition on a clock; it must be clock ≥ deadline in a guard")
-        return ex.operands(term)
-
     def _pair(self, clock: Expr, deadline: Expr, instance: Instance, node: Node) -> str:
         network = self.network
-        is_clock = ex.op(clock) == "var" and ex.leaf(clock) in network.clocks
-        if not is_clock or not (ex.op(deadline) == "const" or ex.leaf(deadline) in network.reals):
+        is_deadline = ex.op(deadline) == "const" or ex.name_of(deadline) in network.reals
+        if ex.name_of(clock) not in network.clocks or not is_deadline:
             node.refuse(
                 "this condition on a clock; a guard needs clock ≥ deadline, and time-progress "
                 "clock ≤ deadline, with a real variable or a constant as the deadline"
@@ -103,11 +94,11 @@ class Timers:
         """Turn the assignments into resets and laws."""
         network, clock_of = self.network, dict[str, str]()
         for clock, deadline in self._deadlines.items():
-            if ex.op(deadline) == "const":
+            if (real := ex.name_of(deadline)) is None:
                 with located(network.clocks[clock].place):
                     self.laws[clock] = make_law("dirac", [ex.leaf(deadline)])
-            elif clock_of.setdefault(ex.leaf(deadline), clock) != clock:
-                network.reals[ex.leaf(deadline)][1].refuse("a deadline that two clocks share")
+            elif clock_of.setdefault(real, clock) != clock:
+                network.reals[real][1].refuse("a deadline that two clocks share")
         for instance, outcome, settings in self._settings:
             for name, (value, node) in settings.items():
                 if name in self._deadlines:
@@ -121,7 +112,9 @@ class Timers:
                     record_law(self.laws, clock_of[name], law, node.place(), warn=not is_meant)
         for name, clock in clock_of.items():
             first, node = network.reals[name]
-            if first != 0 and not (first > 0 and self.laws.get(clock) == Deterministic(first)):
+            if first != 0 and not (
+                first > 0 and self.laws.get(clock) == distributions.Deterministic(first)
+            ):
                 node.refuse("a deadline whose initial value is not 0", "initial-value")
 
     def _reset(self, clock: str, settings: Settings) -> Expr:
@@ -130,10 +123,10 @@ class Timers:
         condition, start = _conditional(clock, value)
         if ex.constant_of(start) != 0 or self._is_timed(condition):
             node.refuse(f"setting a clock ({clock}) to anything but 0")
-        deadline, key = self._deadlines[clock], self.network.prover.key
-        if ex.op(deadline) == "var":
-            drawn = settings.get(ex.leaf(deadline))
-            if drawn is None or key(_conditional(ex.leaf(deadline), drawn[0])[0]) != key(condition):
+        real, key = ex.name_of(self._deadlines[clock]), self.network.prover.key
+        if real is not None:
+            drawn = settings.get(real)
+            if drawn is None or key(_conditional(real, drawn[0])[0]) != key(condition):
                 node.refuse(f"setting a clock ({clock}) without drawing its deadline")
         return condition
 
@@ -143,20 +136,15 @@ class Timers:
                 return make_law("dirac", [ex.leaf(value)])
             if ex.op(value) == "ite":
                 return self._mixture(value, scope, node)
-            if (
-                ex.op(value) == "mul"
-                and len(ex.operands(value)) == 2
-                and ex.op(ex.operands(value)[0]) == "const"
-            ):
-                law = self._drawn(ex.operands(value)[1], scope, node)
-                if isinstance(law, Gamma):
-                    return make_law(
-                        "gamma", [law.shape, law.scale * ex.leaf(ex.operands(value)[0])]
-                    )
+            match ex.operands_if(value, "mul"):
+                case (factor, draw) if ex.op(factor) == "const":
+                    law = self._drawn(draw, scope, node)
+                    if isinstance(law, distributions.Gamma):
+                        return make_law("gamma", [law.shape, law.scale * ex.leaf(factor)])
             return self._drawn(value, scope, node)
 
     def _drawn(self, value: Expr, scope: Scope, node: Node) -> Distribution:
-        sample = self.network.builder.samples.get(ex.leaf(value)) if ex.op(value) == "var" else None
+        sample = self.network.builder.samples.get(ex.name_of(value) or "")
         if sample is None:
             node.refuse("this deadline; it must be a constant, or one draw from a distribution")
         name = sample.only("distribution", "args").text("distribution")
@@ -174,20 +162,18 @@ class Timers:
         phases, rest = [], 1.0
         while ex.op(value) == "ite":
             test, chosen, value = ex.operands(value)
-            if (
-                ex.op(test) != "lt"
-                or ex.op(ex.operands(test)[1]) != "const"
-                or self._drawn(ex.operands(test)[0], scope, node) != Uniform(0, 1)
-            ):
-                node.refuse("a deadline whose distribution depends on the state")
-            phases.append((rest * ex.leaf(ex.operands(test)[1]), chosen))
-            rest *= 1 - ex.leaf(ex.operands(test)[1])
+            match ex.operands_if(test, "lt"):
+                case (draw, p) if ex.op(p) == "const" and self._drawn(draw, scope, node) == _UNIT:
+                    phases.append((rest * ex.leaf(p), chosen))
+                    rest *= 1 - ex.leaf(p)
+                case _:
+                    node.refuse("a deadline whose distribution depends on the state")
         phases.append((rest, value))
         laws = [self._drawn(phase, scope, node) for _, phase in phases]
-        rates = [law.rate for law in laws if isinstance(law, Exponential)]
+        rates = [law.rate for law in laws if isinstance(law, distributions.Exponential)]
         if len(rates) != len(laws):
             node.refuse("mixtures of distributions that are not exponential")
-        return HyperExponential([chance for chance, _ in phases], rates)
+        return distributions.HyperExponential([chance for chance, _ in phases], rates)
 
     def progress_checks(self, actions: Sequence[Action]) -> Iterator[Check]:
         """Time must stop exactly when an edge is due: neither sooner, nor later."""
@@ -245,10 +231,7 @@ class Timers:
 
 def _conditional(name: str, value: Expr) -> tuple[Expr, Expr]:
     """`b ? v : name` gives b and v."""
-    if (
-        ex.op(value) == "ite"
-        and ex.op(ex.operands(value)[2]) == "var"
-        and ex.leaf(ex.operands(value)[2]) == name
-    ):
-        return ex.operands(value)[0], ex.operands(value)[1]
+    match ex.operands_if(value, "ite"):
+        case (test, then, otherwise) if ex.name_of(otherwise) == name:
+            return test, then
     return TRUE, value
