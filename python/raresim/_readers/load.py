@@ -1,7 +1,7 @@
 """`load`: choose a reader for a model file, and run it.
 
 To add a format, add a row to `FORMATS`. Its module has a function
-`read(source: Source, constants: Constants) -> Model | Builder`, with a third parameter
+`read(source: Source, constants: Constants) -> ModelData | Builder`, with a third parameter
 `net: str | None` if the format has nets.
 """
 
@@ -14,7 +14,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from raresim._errors import InputError, RaresimError, SourceLocation, UnsupportedError
+from raresim._errors import InputError, SourceLocation, UnsupportedError, located
 from raresim._model.data import ModelData
 from raresim._model.model import Builder, Model, data_of, model_of
 from raresim._util.files import FilePath
@@ -32,13 +32,14 @@ class Format(NamedTuple):
     has_nets: bool = False
 
 
+_PRISM_WORDS = r"\b(?:endmodule|ctmc|dtmc|mdp)\b"
 # Signatures are tried in this order. PRISM's is the loosest, so it stays last.
 FORMATS = [
     Format("GreatSPN", "nets.pnpro", (".pnpro", ".xml"), r"<project\b", has_nets=True),
     Format("PNML", "nets.pnml", (".pnml", ".xml"), r"<(?:\w+:)?pnml\b", has_nets=True),
     Format("JANI", "jani", (".jani", ".json"), r'"jani-version"'),
-    Format("IOSA", "iosa", (".sa", ".iosa"), r"@\s*\w+\s*->"),
-    Format("PRISM", "prism", (".prism", ".sm", ".pm", ".nm"), r"\b(?:endmodule|ctmc|dtmc|mdp)\b"),
+    Format("IOSA", "iosa.lowering", (".sa", ".iosa"), r"@\s*\w+\s*->"),
+    Format("PRISM", "prism.lowering", (".prism", ".sm", ".pm", ".nm"), _PRISM_WORDS),
 ]
 _NETWORK_EXTENSIONS = (".csv", ".tsv", ".gml", ".graphml")
 _PROPERTY_EXTENSIONS = (".props", ".csl", ".pctl", ".prctl")
@@ -70,12 +71,8 @@ def load(
     given = Constants(constants, source.file)
     questions = None if properties is None else PropertyFile(read_source(properties), given)
     reader = importlib.import_module(f"raresim._readers.{chosen.module}").read
-    try:
-        with _collector_paused():
-            loaded: ModelData | Builder = reader(source, given, *([net] if chosen.has_nets else []))
-    except RaresimError as error:
-        error.place = error.place or SourceLocation(source.file)
-        raise
+    with located(lambda: SourceLocation(source.file)), _collector_paused():
+        loaded: ModelData | Builder = reader(source, given, *([net] if chosen.has_nets else []))
     given.expect_only()
     if questions is not None:
         loaded = loaded if isinstance(loaded, ModelData) else data_of(loaded)
@@ -98,27 +95,22 @@ def _collector_paused() -> Iterator[None]:
 def _format_of(file: str, text: str) -> Format:
     from raresim._readers.text import extension
 
+    place = SourceLocation(file)
     if not text or text.isspace():
-        raise InputError("the file is empty", SourceLocation(file))
+        raise InputError("the file is empty", place)
     by_extension = [row for row in FORMATS if extension(file) in row.extensions]
     if len(by_extension) == 1:
         return by_extension[0]
     if extension(file) in _PROPERTY_EXTENSIONS:
-        raise InputError(
-            "this is a property file; the model file comes first", SourceLocation(file)
-        )
+        raise InputError("this is a property file; the model file comes first", place)
     for row in by_extension or FORMATS:
         if re.search(row.signature, text):
             return row
     if text.lstrip().startswith(("|0|", "|256")):
         advice = "import the net into GreatSPN's editor, and save it as .PNPRO"
-        raise UnsupportedError(
-            f"GreatSPN's .net and .def are not supported: {advice}", SourceLocation(file)
-        )
+        raise UnsupportedError(f"GreatSPN's .net and .def are not supported: {advice}", place)
     if extension(file) in _NETWORK_EXTENSIONS or "<graphml" in text:
         advice = "for a network, use 'raresim network', or rs.Network in Python"
-        raise InputError(f"this is not a model file; {advice}", SourceLocation(file))
+        raise InputError(f"this is not a model file; {advice}", place)
     known = ", ".join(f"{row.name} ({' '.join(row.extensions)})" for row in FORMATS)
-    raise InputError(
-        f"this is not a model in a format that raresim reads: {known}", SourceLocation(file)
-    )
+    raise InputError(f"this is not a model in a format that raresim reads: {known}", place)

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from raresim import _limits
 from raresim._errors import InputError
 from raresim._model import expressions as ex
-from raresim._readers.language.syntax import Node, parse, too_deep
+from raresim._readers.language.syntax import Node, parse, parse_until, too_deep
 from raresim._readers.language.tokens import Source, Tokens
 from raresim._readers.sizes import check_modules
 
@@ -135,14 +135,10 @@ def _declaration(tokens: Tokens) -> Declaration:
 
 def _after_name(tokens: Tokens, declaration: Declaration) -> None:
     if tokens.accept("["):
-        declaration.length = parse(tokens)
-        tokens.expect("]")
+        declaration.length = parse_until(tokens, "]")
     tokens.expect(":")
     if tokens.accept("["):
-        low = parse(tokens)
-        tokens.expect("..")
-        declaration.bounds = low, parse(tokens)
-        tokens.expect("]")
+        declaration.bounds = parse_until(tokens, ".."), parse_until(tokens, "]")
     elif declaration.length is None and not declaration.is_constant and tokens.accept("clock"):
         declaration.type = "clock"
         return
@@ -153,9 +149,7 @@ def _after_name(tokens: Tokens, declaration: Declaration) -> None:
     if not tokens.accept("init"):
         return
     if declaration.length is not None and tokens.accept("{"):
-        declaration.init = [parse(tokens)]
-        while tokens.accept(","):
-            declaration.init.append(parse(tokens))
+        declaration.init = tokens.separated(",", parse)
         tokens.expect("}")
     else:
         declaration.init = parse(tokens)
@@ -188,9 +182,7 @@ def _transition(tokens: Tokens) -> Transition:
         clock_offset = tokens.offset
         clock = Node("name", tokens.name("a clock"), [], clock_offset)
     tokens.expect("->")
-    branches = [_branch(tokens)]
-    while tokens.accept("+"):
-        branches.append(_branch(tokens))
+    branches = tokens.separated("+", _branch)
     tokens.expect(";")
     return Transition(action, mark == "?", is_urgent, guard, clock, branches, offset)
 
@@ -224,12 +216,8 @@ def _at_effect(tokens: Tokens) -> bool:
 def _effect(tokens: Tokens) -> Effect:
     tokens.expect("(")
     offset = tokens.offset
-    name, index = tokens.name("a variable or clock"), None
-    if tokens.accept("["):
-        index = parse(tokens)
-        tokens.expect("]")
+    name = tokens.name("a variable or clock")
+    index = parse_until(tokens, "]") if tokens.accept("[") else None
     tokens.expect("'")
     tokens.expect("=")
-    effect = Effect(name, index, parse(tokens), offset)
-    tokens.expect(")")
-    return effect
+    return Effect(name, index, parse_until(tokens, ")"), offset)

@@ -17,11 +17,18 @@ from raresim._model.expressions import Expr
 from raresim._readers.automata.events import add_events
 from raresim._readers.automata.parts import Action, Edge
 from raresim._readers.iosa.edges import EdgeReader, ModuleScope
-from raresim._readers.iosa.grammar import WILDCARD, Declaration, ModelFile, Module, Transition
+from raresim._readers.iosa.grammar import (
+    WILDCARD,
+    Declaration,
+    ModelFile,
+    Module,
+    Transition,
+    parse_file,
+)
 from raresim._readers.language.arrays import check_length
 from raresim._readers.language.constants import Constants
 from raresim._readers.language.fig_scope import FigScope
-from raresim._readers.language.scope import Meaning, Scope
+from raresim._readers.language.scope import Scope
 from raresim._readers.language.tokens import Source
 from raresim._readers.properties.file import read_property
 from raresim._readers.properties.scope import QueryScope
@@ -31,9 +38,9 @@ _WIDEST = -_limits.VARIABLE_RANGE, _limits.VARIABLE_RANGE
 _WARNINGS = 5
 
 
-def lower(file: ModelFile, source: Source, given: Constants) -> ModelData:
+def read(source: Source, given: Constants) -> ModelData:
     """The model that the file describes. Given constants take the place of the file's own."""
-    return _Lowering(file, source, given).run()
+    return _Lowering(parse_file(source), source, given).run()
 
 
 @dataclass
@@ -51,8 +58,7 @@ class _Channel:
 class _Lowering:
     def __init__(self, file: ModelFile, source: Source, given: Constants) -> None:
         self.file, self.source, self.given = file, source, given
-        self.model, self.globals = ModelData(), FigScope(source)
-        self.model.is_iosa = True
+        self.model, self.globals = ModelData(is_iosa=True), FigScope(source)
         self.laws: dict[str, Distribution] = {}
         self.channels: dict[str, _Channel] = {}
         self.wildcards: dict[str, list[Edge]] = {}
@@ -97,10 +103,10 @@ class _Lowering:
             clocks[name] = full
             return
         with located(lambda: place):
-            bounds = declaration.bounds or ()
-            low, high = [int(scope.constant(n, "int", f"a bound of {name}")) for n in bounds] or (
-                (0, 1) if declaration.type == "bool" else _WIDEST
-            )
+            is_bool, bounds = declaration.type == "bool", declaration.bounds
+            low, high = (0, 1) if is_bool else _WIDEST
+            if bounds:
+                low, high = (int(scope.constant(n, "int", f"a bound of {name}")) for n in bounds)
             values = self._initial(declaration, declaration.type, scope, low if bounds else 0)
             is_array = declaration.length is not None
             cells: list[Expr] = []
@@ -111,13 +117,10 @@ class _Lowering:
                 elif declaration.type == "real":
                     raise UnsupportedError(f"{name}: real variables are not supported")
                 else:
-                    is_bool = declaration.type == "bool"
-                    variable = Variable(
-                        cell, low, high, int(ex.leaf(value)), is_bool, module, place
-                    )
+                    init = int(ex.leaf(value))
+                    variable = Variable(cell, low, high, init, is_bool, module, place)
                     cells.append(self.model.add_variable(variable))
-            meaning: Meaning = tuple(cells) if is_array else cells[0]
-            scope.names[name] = meaning
+            scope.names[name] = tuple(cells) if is_array else cells[0]
 
     def _initial(
         self, declaration: Declaration, type: ex.Type, scope: Scope, default: int

@@ -130,10 +130,8 @@ class FirstSet:
                 cases = [(self._tests[i], ex.lift(i)) for i in range(start, stop) if i != excluded]
                 found = ex.any_of(test for test, _ in cases), first_that_holds(cases, ex.lift(-1))
             else:
-                early, late = (
-                    self._span(start, middle, excluded),
-                    self._span(middle, stop, excluded),
-                )
+                early = self._span(start, middle, excluded)
+                late = self._span(middle, stop, excluded)
                 either = Expr("or", "bool", (early[0], late[0]))  # not merged, so as to be shared
                 found = either, ex.where(*early, late[1])
             self._spans[key] = found

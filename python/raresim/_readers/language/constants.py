@@ -10,7 +10,7 @@ from raresim._errors import InputError, SourceLocation, did_you_mean
 from raresim._model import expressions as ex
 from raresim._model.expressions import Expr
 from raresim._readers.language.scope import Scope
-from raresim._readers.language.syntax import parse
+from raresim._readers.language.syntax import parse_all
 from raresim._readers.language.tokens import Source, Tokens
 from raresim._util import validate
 
@@ -25,7 +25,7 @@ class Constants:
             raise InputError(f"constants must map names to values, as in {{'n': 3}}, not {given!r}")
         self._given = {str(name): value for name, value in (given or {}).items()}
         self._declared: dict[str, None] = {}
-        self._file = file
+        self._place = SourceLocation(file)
 
     def __contains__(self, name: str) -> bool:
         return name in self._given
@@ -42,9 +42,7 @@ class Constants:
                 hint = did_you_mean(name, self._declared)
                 if not hint and self._declared:
                     hint = f"; there are {', '.join(list(self._declared)[:20])}"
-                raise InputError(
-                    f"there is no constant named {name!r}{hint}", SourceLocation(self._file)
-                )
+                raise InputError(f"there is no constant named {name!r}{hint}", self._place)
 
     def get(self, name: str, type: ex.Type, place: SourceLocation | None = None) -> Expr | None:
         """The value given to a constant, as that type, if one was given."""
@@ -54,13 +52,13 @@ class Constants:
         try:
             return _convert(self._given[name], type, f"the constant {name}")
         except InputError as error:
-            raise InputError(error.message, place or SourceLocation(self._file)) from None
+            raise InputError(error.message, place or self._place) from None
 
     def require(self, name: str, type: ex.Type, place: SourceLocation | None = None) -> Expr:
         """The value of a constant that the file leaves open."""
         value = self.get(name, type, place)
         if value is None:
-            raise missing([name], place or SourceLocation(self._file))
+            raise missing([name], place or self._place)
         return value
 
 
@@ -94,10 +92,7 @@ def from_text(text: str, what: str) -> object:
         raise InputError(f"{what} takes one value, not the range {text!r}")
     source = Source(what, text.strip().lower().removeprefix("+"))
     try:
-        tokens = Tokens(source)
-        node = parse(tokens)
-        tokens.expect_end()
-        return ex.evaluate(Scope(source).build(node))
+        return ex.evaluate(Scope(source).build(parse_all(Tokens(source))))
     except InputError as error:
         reason = f" ({error.message})" if "syntax" not in error.message else ""
         raise InputError(f"{what} cannot be {text[:40]!r}: it is not a value{reason}") from None

@@ -67,11 +67,8 @@ class FigScope(Scope):
         if name not in _ARRAY_FUNCTIONS:
             return super()._call(name, args)
         array, value = array_and_value(name, args)
-        key = (
-            name,
-            id(array),
-            (value.type, ex.leaf(value)) if ex.op(value) == "const" else id(value),
-        )
+        identity = (value.type, ex.leaf(value)) if ex.op(value) == "const" else id(value)
+        key = name, id(array), identity
         if key not in self._calls:
             result = _ARRAY_FUNCTIONS[name](array, value)
             if isinstance(result, Search):

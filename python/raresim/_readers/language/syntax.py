@@ -135,6 +135,20 @@ def parse(tokens: Tokens, *, bound_with: Container[str] | None = None) -> Node:
     raise sizes.too_long(tokens.place)
 
 
+def parse_all(tokens: Tokens) -> Node:
+    """Read an expression that runs to the end of the tokens."""
+    node = parse(tokens)
+    tokens.expect_end()
+    return node
+
+
+def parse_until(tokens: Tokens, closer: str) -> Node:
+    """Read an expression, and the token that must follow it."""
+    node = parse(tokens)
+    tokens.expect(closer)
+    return node
+
+
 def _complete(node: Node, last: Node) -> Node:
     """Give an operator its last operand. A run of one operator becomes one node, to stay flat."""
     if node.kind == "infix":

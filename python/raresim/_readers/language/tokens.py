@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 
 from raresim._errors import InputError, SourceLocation, did_you_mean, location_in_line
 
+_T = TypeVar("_T")
 _BLOCK = 1024
 _MARGIN = 101
 _NAME = r"[A-Za-z_][A-Za-z0-9_]*"
@@ -139,6 +140,13 @@ class Tokens:
         if self.kind != "string":
             self.fail(f'{what} in "quotes"')
         return self.advance()[1:-1]
+
+    def separated(self, separator: str, read: Callable[[Tokens], _T]) -> list[_T]:
+        """One or more of what `read` takes."""
+        items = [read(self)]
+        while self.accept(separator):
+            items.append(read(self))
+        return items
 
     def expect_end(self) -> None:
         """There must be nothing more."""

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from raresim import _limits
 from raresim._errors import InputError, SourceLocation, did_you_mean, location_in_line
-from raresim._readers.language.syntax import Node, parse
+from raresim._readers.language.syntax import Node, parse_all
 from raresim._readers.language.tokens import Source, Tokens, token_pattern
 from raresim._readers.sizes import check_marks
 from raresim._readers.xml import Element, read_xml
@@ -58,7 +58,4 @@ class Field(Source):
 
     def parse(self) -> Node:
         """The whole of it, as one expression."""
-        tokens = self.tokens()
-        node = parse(tokens)
-        tokens.expect_end()
-        return node
+        return parse_all(self.tokens())

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Iterable, Mapping
 
 from raresim._builders.petri.builder import NetDraft
@@ -14,7 +13,7 @@ from raresim._readers.language.constants import Constants
 from raresim._readers.language.definitions import DefiningScope, Definition
 from raresim._readers.language.operators import quotient
 from raresim._readers.language.scope import FUNCTIONS, Function, Meaning
-from raresim._readers.language.syntax import Node, parse, walk
+from raresim._readers.language.syntax import Node, parse, parse_until, walk
 from raresim._readers.language.tokens import Source
 from raresim._readers.nets.document import Field
 from raresim._readers.xml import Element
@@ -63,17 +62,14 @@ class GreatScope(DefiningScope):
             return field.parse()
         cases = []
         while tokens.accept("when"):
-            test = parse(tokens)
-            tokens.expect(":")
-            cases.append([test, parse(tokens)])
-            tokens.expect(";")
+            cases.append([parse_until(tokens, ":"), parse_until(tokens, ";")])
         tokens.expect("ever")
         last = parse(tokens)
         tokens.accept(";")
         tokens.expect_end()
-        return functools.reduce(
-            lambda no, case: Node("call", "If", [*case, no], 0), cases[::-1], last
-        )
+        for case in reversed(cases):
+            last = Node("call", "If", [*case, last], 0)
+        return last
 
     def law(self, element: Element, text: str, owner: str) -> Distribution:
         """The law of a general transition, whose attribute gives its density."""

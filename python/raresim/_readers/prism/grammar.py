@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, NoReturn
+from typing import NamedTuple, NoReturn
 
 from raresim._errors import InputError, SourceLocation, UnsupportedError
+from raresim._model.data import Time
+from raresim._model.expressions import Type
 from raresim._readers.language import definitions
 from raresim._readers.language.definitions import Definition, parse_definition
-from raresim._readers.language.syntax import Node, parse
+from raresim._readers.language.syntax import Node, parse, parse_until
 from raresim._readers.language.tokens import Source, Tokens
 from raresim._readers.sizes import check_modules
 
-Time = Literal["continuous", "discrete"]
 _TIMES: dict[str, Time] = {"ctmc": "continuous", "stochastic": "continuous"}
 _TIMES |= {"dtmc": "discrete", "probabilistic": "discrete"}
 _OTHER_TYPES = {
@@ -37,7 +38,7 @@ class Declaration(NamedTuple):
     """A variable. An integer without `bounds` is unbounded."""
 
     name: str
-    is_bool: bool
+    type: Type
     bounds: tuple[Node, Node] | None
     init: Node | None
     offset: int
@@ -142,8 +143,7 @@ def _section(tokens: Tokens, file: ModelFile) -> None:
         file.rewards.append(_rewards(tokens, offset))
     elif tokens.accept("init"):
         _only_one(file.initial, "init block", tokens.source.place(offset))
-        file.initial = parse(tokens)
-        tokens.expect("endinit")
+        file.initial = parse_until(tokens, "endinit")
     elif tokens.accept("system"):
         _only_one(file.system, "system block", tokens.source.place(offset))
         file.system = _system(tokens), offset
@@ -197,12 +197,10 @@ def _declaration(tokens: Tokens) -> Declaration:
     offset = tokens.offset
     name = tokens.name("the variable's name")
     tokens.expect(":")
-    is_bool, bounds = tokens.text == "bool", None
+    type_: Type = "bool" if tokens.text == "bool" else "int"
+    bounds = None
     if tokens.accept("["):
-        low = parse(tokens)
-        tokens.expect("..")
-        bounds = low, parse(tokens)
-        tokens.expect("]")
+        bounds = parse_until(tokens, ".."), parse_until(tokens, "]")
     elif tokens.text == "clock":
         message = "clocks are not supported in PRISM files; an IOSA file should end in .sa"
         raise UnsupportedError(message, tokens.place)
@@ -210,7 +208,7 @@ def _declaration(tokens: Tokens) -> Declaration:
         tokens.fail("a range such as [0..9], 'bool' or 'int'", ["bool", "int"])
     init = parse(tokens) if tokens.accept("init") else None
     tokens.expect(";")
-    return Declaration(name, is_bool, bounds, init, offset)
+    return Declaration(name, type_, bounds, init, offset)
 
 
 def _action(tokens: Tokens) -> str:
@@ -222,11 +220,8 @@ def _action(tokens: Tokens) -> str:
 
 def _command(tokens: Tokens) -> Command:
     offset = tokens.offset
-    action, guard = _action(tokens), parse(tokens)
-    tokens.expect("->")
-    outcomes = [_outcome(tokens)]
-    while tokens.accept("+"):
-        outcomes.append(_outcome(tokens))
+    action, guard = _action(tokens), parse_until(tokens, "->")
+    outcomes = tokens.separated("+", _outcome)
     tokens.expect(";")
     for outcome in outcomes:
         if outcome.weight is None and len(outcomes) > 1:
@@ -242,14 +237,9 @@ def _outcome(tokens: Tokens) -> Outcome:
         if tokens.text == "[":
             _refuse(tokens, "interval probabilities (IDTMCs)")
         weight = parse(tokens)
-        if tokens.text != ":":
+        if not tokens.accept(":"):
             tokens.fail("':' after a rate or probability, or an update such as (x'=1)")
-        tokens.advance()
-    if tokens.accept("true"):
-        return Outcome(weight, [], offset)
-    assignments = [_assignment(tokens)]
-    while tokens.accept("&"):
-        assignments.append(_assignment(tokens))
+    assignments = [] if tokens.accept("true") else tokens.separated("&", _assignment)
     return Outcome(weight, assignments, offset)
 
 
@@ -261,9 +251,7 @@ def _assignment(tokens: Tokens) -> Assignment:
     if not tokens.accept("'"):
         tokens.fail(f"a prime, as in ({name}'=...)")
     tokens.expect("=")
-    value = parse(tokens)
-    tokens.expect(")")
-    return Assignment(name, value, offset)
+    return Assignment(name, parse_until(tokens, ")"), offset)
 
 
 def _rewards(tokens: Tokens, offset: int) -> Rewards:
@@ -273,10 +261,8 @@ def _rewards(tokens: Tokens, offset: int) -> Rewards:
             tokens.fail("'endrewards'")
         start = tokens.offset
         action = _action(tokens) if tokens.text == "[" else None
-        guard = parse(tokens)
-        tokens.expect(":")
-        rewards.items.append(RewardItem(action, guard, parse(tokens), start))
-        tokens.expect(";")
+        guard, amount = parse_until(tokens, ":"), parse_until(tokens, ";")
+        rewards.items.append(RewardItem(action, guard, amount, start))
     return rewards
 
 

@@ -16,16 +16,17 @@ def initial_values(scope: Scope, block: Node) -> dict[str, int]:
     pending = [condition]
     while pending:
         term = pending.pop()
-        if ex.op(term) == "and":
-            pending += ex.operands(term)
-        elif ex.op(term) == "var":
-            fixed[ex.leaf(term)] = ex.lift(True)
-        elif ex.op(term) == "not" and ex.op(ex.operands(term)[0]) == "var":
-            fixed[ex.leaf(ex.operands(term)[0])] = ex.lift(False)
-        elif ex.op(term) == "eq":
-            value, variable = sorted(ex.operands(term), key=lambda arg: ex.op(arg) == "var")
-            if ex.op(value) == "const" and ex.op(variable) == "var":
-                fixed[ex.leaf(variable)] = value
+        match ex.op(term), ex.operands(term):
+            case "and", operands:
+                pending += operands
+            case "var", _:
+                fixed[ex.leaf(term)] = ex.lift(True)
+            case "not", (negated,) if name := ex.name_of(negated):
+                fixed[name] = ex.lift(False)
+            case "eq", sides:
+                for variable, value in (sides, sides[::-1]):
+                    if (name := ex.name_of(variable)) and ex.op(value) == "const":
+                        fixed[name] = value
     holds = ex.constant_of(ex.substitute(condition, fixed))
     if holds is None:
         raise UnsupportedError(

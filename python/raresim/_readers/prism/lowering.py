@@ -18,9 +18,9 @@ from raresim._model.data import BUILT_IN_LABELS, Branch, Event, ModelData, Varia
 from raresim._model.expressions import Expr
 from raresim._readers.language.constants import Constants, missing
 from raresim._readers.language.definitions import DefiningScope, refuse_overrides
-from raresim._readers.language.scope import Scope
+from raresim._readers.language.scope import Scope, scalar
 from raresim._readers.language.tokens import Source
-from raresim._readers.prism.grammar import Command, Declaration, ModelFile, Outcome
+from raresim._readers.prism.grammar import Command, Declaration, ModelFile, Outcome, parse_file
 from raresim._readers.prism.initial import initial_values
 from raresim._readers.prism.modules import Instance, RenamedScope, instances
 from raresim._readers.prism.rewards import add_rewards
@@ -30,9 +30,9 @@ _ONE = ex.lift(1.0)
 _RESERVED = {"true", "false"}
 
 
-def lower(file: ModelFile, source: Source, given: Constants) -> ModelData:
+def read(source: Source, given: Constants) -> ModelData:
     """The model that the file describes, with these constants."""
-    return _Lowering(file, source, given).run()
+    return _Lowering(parse_file(source), source, given).run()
 
 
 class _Owned(NamedTuple):
@@ -61,10 +61,7 @@ class _Lowering:
             [(d.name, d.offset) for d in named]
             + [(v.name, self._offset(v)) for v in self.variables]
         )
-        names = {
-            v.name: ex.variable(v.name, "bool" if v.declaration.is_bool else "int")
-            for v in self.variables
-        }
+        names = {v.name: ex.variable(v.name, v.declaration.type) for v in self.variables}
         self.scope = DefiningScope(source, {d.name: d for d in named}, given, names)
         formulas = {d.name: d for d in named if d.kind == "formula"}
         self.scopes: dict[str, Scope] = {
@@ -74,9 +71,7 @@ class _Lowering:
 
     def run(self) -> ModelData:
         for name in self.scope.definitions:
-            meaning = self.scope.meaning(name)
-            assert isinstance(meaning, Expr)
-            self.model.definitions[name] = meaning
+            self.model.definitions[name] = scalar(self.scope.meaning(name))
         self._add_variables()
         events_by_action = self._add_events()
         self._add_labels()
@@ -125,7 +120,8 @@ class _Lowering:
             scope = self.scopes[owner.name] if owner else self.scope
             place = self.source.place(declaration.offset)
             low, high, init = -_limits.VARIABLE_RANGE, _limits.VARIABLE_RANGE, 0
-            if declaration.is_bool:
+            is_bool = declaration.type == "bool"
+            if is_bool:
                 low, high = 0, 1
             elif declaration.bounds:
                 what = f"a bound of {name}"
@@ -134,16 +130,15 @@ class _Lowering:
             if declaration.init is not None:
                 if fixed is not None:
                     raise InputError(f"{name} has an initial value beside the init block", place)
-                type_: ex.Type = "bool" if declaration.is_bool else "int"
-                init = int(scope.constant(declaration.init, type_, f"the initial value of {name}"))
+                what = f"the initial value of {name}"
+                init = int(scope.constant(declaration.init, declaration.type, what))
             elif fixed is not None:
                 if name not in fixed and low != high:
                     message = f"multiple initial states are not supported: init leaves {name} open"
                     raise UnsupportedError(message, place)
                 init = fixed.get(name, low)
             module = owner.name if owner else None
-            variable = Variable(name, low, high, init, declaration.is_bool, module, place)
-            self.model.add_variable(variable)
+            self.model.add_variable(Variable(name, low, high, init, is_bool, module, place))
 
     def _add_events(self) -> dict[str, list[Event]]:
         """The events, by action. An unlabelled command is named by its module and rank there."""
@@ -185,6 +180,7 @@ class _Lowering:
     def _updates(
         self, module: Instance, command: Command, outcome: Outcome
     ) -> tuple[tuple[str, Expr], ...]:
+        scope = self.scopes[module.name]
         updates: dict[str, Expr] = {}
         for written, value, offset in outcome.assignments:
             name = module.renamed(written)
@@ -199,8 +195,7 @@ class _Lowering:
             elif variable.module not in (None, module.name):
                 problem = f"module {module.name} cannot update {name}, of module {variable.module}"
             else:
-                type_: ex.Type = "bool" if variable.is_bool else "int"
-                updates[name] = self.scopes[module.name].typed(value, type_, f"the new {name}")
+                updates[name] = scope.typed(value, variable.type, f"the new {name}")
             if problem:
                 raise InputError(problem, self.source.place(offset))
         return tuple(updates.items())

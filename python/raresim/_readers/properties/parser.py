@@ -13,7 +13,7 @@ from raresim._model.expressions import Expr
 from raresim._model.queries import At, MeanTimeTo, Query, Reach, SteadyState, TimeIn
 from raresim._readers.language.fig_scope import FigQueryScope
 from raresim._readers.language.scope import Scope
-from raresim._readers.language.syntax import Node, is_infix, parse
+from raresim._readers.language.syntax import Node, is_infix, parse, parse_all
 from raresim._readers.language.tokens import Source, Tokens
 from raresim._readers.properties.scope import QUERY_TOKENS, QueryScope
 from raresim._readers.properties.unsupported import OPERATORS, unsupported_feature
@@ -44,9 +44,7 @@ def property_named(text: str, model: ModelData) -> Property | None:
 def parse_expression(text: str, model: ModelData) -> Expr:
     """The expression over the model's variables, constants, formulas and labels."""
     source = Source("<expression>", text)
-    tokens = Tokens(source, QUERY_TOKENS)
-    node = parse(tokens)
-    tokens.expect_end()
+    node = parse_all(Tokens(source, QUERY_TOKENS))
     return QueryScope(source, model).build(node)
 
 
