@@ -28,7 +28,6 @@ _AS_THEY_ARE = (
 
 
 class _Timer(NamedTuple):
-    event: Event
     clock: str
     deadline: str
     draw: object
@@ -46,9 +45,7 @@ class Clocks:
         for event, own in edges.items():
             clock, enabled = names.fresh(f"clock_{event.name}"), ex.any_of(e.guard for e in own)
             deadline = names.fresh(f"x_{clock}")
-            self._timers[event] = _Timer(
-                event, clock, deadline, _draw(event), own, enabled, ~enabled
-            )
+            self._timers[event] = _Timer(clock, deadline, _draw(event), own, enabled, ~enabled)
             self._named.setdefault(event.name, []).append(event)
             for name in ex.variables_in(enabled):
                 self._readers.setdefault(name, []).append(event)
@@ -63,13 +60,16 @@ class Clocks:
 
     def guard(self, edge: Edge) -> object:
         timer = self._timers.get(edge.destinations[0].event)
-        return edge.guard if timer is None else binary("∧", edge.guard, binary("≥", *timer[1:3]))
+        if timer is None:
+            return edge.guard
+        return binary("∧", edge.guard, binary("≥", timer.clock, timer.deadline))
 
     def progress(self, urgent: Sequence[Edge]) -> object:
         """Time passes while no immediate edge is enabled, and no awaited clock is late."""
         terms: list[object] = [~edge.guard for edge in urgent]
         for timer in self._timers.values():
-            terms += [binary("⇒", edge.guard, binary("≤", *timer[1:3])) for edge in timer.edges]
+            in_time = binary("≤", timer.clock, timer.deadline)
+            terms += [binary("⇒", edge.guard, in_time) for edge in timer.edges]
         return balanced(partial(binary, "∧"), terms or [True])
 
     def assignments(self, destination: Destination) -> Iterator[Json]:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 from raresim import _limits
 from raresim._analysis.satisfiability import Prover
-from raresim._errors import InputError, RaresimError, RaresimWarning, UnsupportedError, did_you_mean
+from raresim._errors import RaresimError, RaresimWarning, UnsupportedError
 from raresim._model import expressions as ex
 from raresim._model.data import ModelData, Property, Variable
 from raresim._model.distributions import Normal
@@ -17,10 +17,10 @@ from raresim._model.queries import At, MeanTimeTo, Query, Reach, SteadyState, Ti
 from raresim._readers.jani import conventions as known
 from raresim._readers.jani.instants import may_be_missed
 from raresim._util.unique_names import Names
-from raresim._writers.jani import edges as edges
+from raresim._writers.jani import edges
 from raresim._writers.jani.clocks import Clocks
 from raresim._writers.jani.edges import Destination, Edge
-from raresim._writers.jani.text import Json, binary, to_text, too_long
+from raresim._writers.jani.text import Json, binary, require_known, to_text, too_long
 
 _HERE, _START = "run", "start"
 
@@ -34,6 +34,14 @@ def write_jani(
 
 def _allowed(name: str) -> str:
     return name if name and name[0] != "#" else f"n{name}"
+
+
+def _with_one_location(name: str) -> Json:
+    return {"name": name, "locations": [{"name": _HERE}], "initial-locations": [_HERE]}
+
+
+def _filter(fun: str, states: object, values: object) -> Json:
+    return {"op": "filter", "fun": fun, "states": states, "values": values}
 
 
 class _Writer:
@@ -90,13 +98,12 @@ class _Writer:
 
     def _variable(self, variable: Variable) -> Json:
         bounds = {"lower-bound": variable.low, "upper-bound": variable.high}
+        module = variable.module
         return {
             "name": self.spelling[variable.name],
             "type": "bool" if variable.is_bool else {"kind": "bounded", "base": "int", **bounds},
-            "initial-value": bool(variable.init) if variable.is_bool else variable.init,
-            "comment": known.NO_MODULE
-            if variable.module is None
-            else known.MODULE + variable.module,
+            "initial-value": variable.initial_value,
+            "comment": known.NO_MODULE if module is None else known.MODULE + module,
         }
 
     def _definitions(self) -> tuple[list[Json], list[Json]]:
@@ -115,9 +122,8 @@ class _Writer:
         """The declaration of each label and reward, and its value."""
 
         def declare(name: str, prefix: str, type: str, initial: object) -> Json:
-            is_free = (
-                name == _allowed(name) and name not in self.names and not name.startswith(prefix)
-            )
+            is_taken = name in self.names or name.startswith(prefix)
+            is_free = name == _allowed(name) and not is_taken
             written = self.names.fresh(name if is_free else prefix + name)
             return {"name": written, "type": type, "transient": True, "initial-value": initial}
 
@@ -139,21 +145,14 @@ class _Writer:
         for event, action in self.actions.items():
             for part, branches in zip(parts, event.participants, strict=False):
                 if self.is_discrete:
-                    part += map(
-                        self._edge, edges.step_edges(event, branches, self.model, self.prover)
-                    )
+                    own = edges.step_edges(event, branches, self.model, self.prover)
                 else:
-                    part += map(self._edge, edges.rated_edges(event, branches))
+                    own = edges.rated_edges(event, branches)
+                part += map(self._edge, own)
             vector = [action if rank < len(event.participants) else None for rank in range(width)]
             syncs.append({"synchronise": vector, "result": action})
         automata = [
-            {
-                "name": f"part{rank}",
-                "locations": [{"name": _HERE}],
-                "initial-locations": [_HERE],
-                "edges": part,
-            }
-            for rank, part in enumerate(parts, 1)
+            _with_one_location(f"part{i}") | {"edges": part} for i, part in enumerate(parts, 1)
         ]
         return automata, syncs
 
@@ -173,11 +172,7 @@ class _Writer:
                 every += edges.rated_edges(event, edges.multiplied_out(event))
                 if self.type == "sta":
                     self.features.add(known.RATES_WITH_CLOCKS)
-        automaton: Json = {
-            "name": "main",
-            "locations": [{"name": _HERE}],
-            "initial-locations": [_HERE],
-        }
+        automaton = _with_one_location("main")
         written = [self._edge(edge) for edge in every]
         if self.type == "sta":
             automaton["variables"] = list(self.clocks.declarations())
@@ -213,12 +208,8 @@ class _Writer:
 
     def _checks(self) -> Iterator[Json]:
         for rank, check in enumerate(self.model.checks, 1):
-            everywhere = {"op": "filter", "fun": "∀", "states": True, "values": check.condition}
-            yield {
-                "name": f"{known.CHECK}{rank}",
-                "expression": everywhere,
-                "comment": check.message,
-            }
+            name, everywhere = f"{known.CHECK}{rank}", _filter("∀", True, check.condition)
+            yield {"name": name, "expression": everywhere, "comment": check.message}
 
     def _properties(self, properties: Sequence[Property], strict: bool) -> Iterator[Json]:
         names = Names()
@@ -226,7 +217,9 @@ class _Writer:
             try:
                 if isinstance(each.query, RaresimError):
                     raise each.query
-                self._refuse_strangers(each.query)
+                parts = (part for part in vars(each.query).values() if isinstance(part, Expr))
+                for variable in ex.variables_in(*parts):
+                    require_known(variable, self.spelling)
                 values = self._query(each.query)
             except RaresimError as error:
                 if strict:
@@ -234,19 +227,8 @@ class _Writer:
                 message = f"the property {each.name or each.text} is left out: {error.message}"
                 warnings.warn(message, RaresimWarning, stacklevel=2)
                 continue
-            expression = {
-                "op": "filter",
-                "fun": "values",
-                "states": {"op": "initial"},
-                "values": values,
-            }
+            expression = _filter("values", {"op": "initial"}, values)
             yield {"name": names.fresh(each.name or each.text), "expression": expression}
-
-    def _refuse_strangers(self, query: Query) -> None:
-        for name in ex.variables_in(*(v for v in vars(query).values() if isinstance(v, Expr))):
-            if name not in self.spelling:
-                hint = did_you_mean(name, self.spelling)
-                raise InputError(f"the model has no variable named {name!r}{hint}")
 
     def _query(self, query: Query) -> Json:
         unit = "step" if self.is_discrete else "time"
@@ -259,10 +241,8 @@ class _Writer:
                 return {"op": "Pmax", "exp": path}
             case At(condition, time) if condition.type == "bool":
                 bounds = {"lower": self._time(time), "upper": self._time(time)}
-                return {
-                    "op": "Pmax",
-                    "exp": {**binary("U", True, condition), f"{unit}-bounds": bounds},
-                }
+                path = binary("U", True, condition) | {f"{unit}-bounds": bounds}
+                return {"op": "Pmax", "exp": path}
             case At(amount, time):
                 return {"op": "Emax", "exp": amount, f"{unit}-instant": self._time(time)}
             case SteadyState(condition) if condition.type == "bool":

@@ -54,9 +54,6 @@ def to_text(
     functions: list[Json] = []
     longest = _limits.FILE_BYTES
     for node in nodes:
-        if ex.op(node) == "var" and ex.leaf(node) not in spelling:
-            hint = did_you_mean(ex.leaf(node), spelling)
-            raise InputError(f"the model has no variable named {ex.leaf(node)!r}{hint}")
         text = _spell(node, [texts[id(arg)] for arg in ex.operands(node)], variables, spelling)
         if len(text) > longest:
             raise too_long()
@@ -80,6 +77,12 @@ def to_text(
         if (length := length + len(piece)) > longest:
             raise too_long()
     return "".join(pieces) + "\n"
+
+
+def require_known(variable: str, spelling: Mapping[str, str]) -> None:
+    if variable not in spelling:
+        hint = did_you_mean(variable, spelling)
+        raise InputError(f"the model has no variable named {variable!r}{hint}")
 
 
 def too_long() -> LimitError:
@@ -125,18 +128,20 @@ def _joined(op: str, left: str, right: str) -> str:
 def _spell(
     node: Expr, args: list[str], variables: Mapping[str, Variable], spelling: Mapping[str, str]
 ) -> str:
-    match ex.op(node):
-        case "const" if not math.isfinite(ex.leaf(node)):
-            sign = "0.0" if math.isnan(ex.leaf(node)) else str(math.copysign(1, ex.leaf(node)))
+    op, operands, value = ex.op(node), ex.operands(node), ex.leaf(node)
+    match op:
+        case "const" if not math.isfinite(value):
+            sign = "0.0" if math.isnan(value) else str(math.copysign(1, value))
             return _joined("/", sign, "0.0")
         case "const":
-            return json.dumps(ex.leaf(node))
+            return json.dumps(value)
         case "var":
-            return _quoted(spelling[ex.leaf(node)])
+            require_known(value, spelling)
+            return _quoted(spelling[value])
         case "real":
             return args[0]
         case "not" | "floor":
-            return f'{{"op": "{"¬" if ex.op(node) == "not" else "floor"}", "exp": {args[0]}}}'
+            return f'{{"op": "{"¬" if op == "not" else "floor"}", "exp": {args[0]}}}'
         case "ite":
             return f'{{"op": "ite", "if": {args[0]}, "then": {args[1]}, "else": {args[2]}}}'
         case "pick":
@@ -150,14 +155,10 @@ def _spell(
             return f'{{"op": "floor", "exp": {_joined("pow", *args)}}}'
         case "mod":
             # Tools differ on the sign of a remainder; this form has none.
-            dividend, rest = ex.operands(node)[0], _joined("%", *args)
+            dividend, rest = operands[0], _joined("%", *args)
             if ex.op(dividend) == "var" and variables[ex.leaf(dividend)].low >= 0:
                 return rest
             return _joined("%", _joined("+", rest, args[1]), args[1])
-    if (
-        node.type == "real"
-        and ex.op(node) != "div"
-        and all(ex.op(a) == "real" for a in ex.operands(node))
-    ):
+    if node.type == "real" and op != "div" and all(ex.op(a) == "real" for a in operands):
         args[0] = _joined("*", "1.0", args[0])  # or it would be read as arithmetic on integers
-    return balanced(partial(_joined, _SYMBOLS[ex.op(node)]), args)
+    return balanced(partial(_joined, _SYMBOLS[op]), args)
