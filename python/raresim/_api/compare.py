@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from raresim._api.estimate import estimate_quietly, problem_of
-from raresim._api.options import seed_from
+from raresim._api.options import DEFAULT_RTOL, seed_from
 from raresim._engine.plan import Method
 from raresim._errors import InputError, LimitError, RaresimWarning, UnsupportedError
 from raresim._methods.problem import method_named
 from raresim._model.queries import Query
-from raresim._results.estimate import Estimate, Interrupted, basis_of
+from raresim._results.estimate import Estimate, Interrupted, basis_of, lies_above
 from raresim._util import validate
 from raresim._util.files import FilePath
 from raresim._util.tables import as_html, as_text
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SECONDS_EACH = 10.0
-_SOLVER_DIGITS = 1e-6
+_WIDE_LEVEL = 0.997
 _COLUMNS = ["method", "estimate", "interval", "seconds", "variance × time", "gain over crude", ""]
 
 
@@ -90,7 +90,7 @@ class Comparison:
             (i, j)
             for j, second in enumerate(self._estimates)
             for i, first in enumerate(self._estimates[:j])
-            if _lies_above(first, second) or _lies_above(second, first)
+            if lies_above(first, second, _WIDE_LEVEL) or lies_above(second, first, _WIDE_LEVEL)
         ]
 
     def _crude_cost(self) -> float | None:
@@ -136,7 +136,7 @@ def compare_quietly(
     if options.get("timeout") is None:
         options["timeout"] = _SECONDS_EACH
         if options.get("samples") is None and options.get("rtol") is None:
-            options["rtol"] = 0.05
+            options["rtol"] = DEFAULT_RTOL
     estimates, refusals = [], {}
     for method in chosen:
         try:
@@ -152,12 +152,6 @@ def _cost(result: Estimate) -> float:
     if not 0 < result.value < math.inf:
         return math.inf if result.standard_error else 0.0
     return (result.standard_error / result.value) ** 2 * result.seconds
-
-
-def _lies_above(high: Estimate, low: Estimate) -> bool:
-    """Whether the two wide intervals have a gap between them; one without hits has one too."""
-    bottom, top = high.confidence_interval(0.997).low, low.confidence_interval(0.997).high
-    return bottom > top * (1 + _SOLVER_DIGITS)
 
 
 def _cells(row: dict[str, Any]) -> list[str]:

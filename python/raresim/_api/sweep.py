@@ -97,9 +97,8 @@ class Sweep:
     def _varied(self) -> list[str]:
         """The constants that have several values; all of them if none has."""
         names = list(self._points[0].constants) if self._points else []
-        return [
-            n for n in names if len({spelled(p.constants[n]) for p in self._points}) > 1
-        ] or names
+        varied = [n for n in names if len({spelled(p.constants[n]) for p in self._points}) > 1]
+        return varied or names
 
 
 def sweep(

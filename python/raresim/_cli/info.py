@@ -13,7 +13,7 @@ from raresim._errors import RaresimError
 from raresim._model import expressions as ex
 from raresim._model.data import Event, Property, Variable
 from raresim._model.expressions import Expr
-from raresim._util.tables import printable
+from raresim._util.tables import printable, spelled
 
 _T = TypeVar("_T")
 _Row = tuple[str, str]
@@ -60,9 +60,8 @@ def _named(item: tuple[str, Expr]) -> _Row:
 
 def _variable(variable: Variable) -> _Row:
     values = "bool" if variable.is_bool else f"{variable.low}..{variable.high}"
-    start = str(bool(variable.init)).lower() if variable.is_bool else variable.init
     owner = "" if variable.module in (None, variable.name) else f", in {variable.module}"
-    return variable.name, f"{values}, starts at {start}{owner}"
+    return variable.name, f"{values}, starts at {spelled(variable.initial_value)}{owner}"
 
 
 def _event(event: Event) -> _Row:

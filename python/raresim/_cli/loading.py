@@ -19,14 +19,12 @@ _ROUNDING = Fraction(1, 10**9)
 """Room for a step such as 1/3, which no float holds exactly."""
 
 
-def add_model_arguments(parser: ArgumentParser, *, with_properties: bool = True) -> None:
+def add_model_arguments(parser: ArgumentParser) -> None:
     """MODEL [PROPERTY_FILE] [-c NAME=VALUE[,...]]... [--net NAME]"""
     parser.add_argument("model", metavar="MODEL", help="a PRISM, IOSA, JANI, PNPRO or PNML file")
-    parser.set_defaults(properties=None)
-    if with_properties:
-        parser.add_argument(
-            "properties", nargs="?", metavar="PROPERTY_FILE", help="a PRISM property file"
-        )
+    parser.add_argument(
+        "properties", nargs="?", metavar="PROPERTY_FILE", help="a PRISM property file"
+    )
     parser.add_argument(
         "-c",
         "--const",

@@ -27,9 +27,8 @@ class Solved(NamedTuple):
         """From each part's chance of being down, with the graph apart for that alone."""
         failures = [posed.parts.failure[part] for part in graph.parts()]
         chances = zip(critical, failures, strict=False)
-        return cls(
-            graph, value, [q and min(max(chance, 0.0), value, q) / q for chance, q in chances]
-        )
+        birnbaum = [q and min(max(chance, 0.0), value, q) / q for chance, q in chances]
+        return cls(graph, value, birnbaum)
 
 
 def whole(posed: Posed, vital: Iterable[int], solved: Iterable[Solved]) -> int:

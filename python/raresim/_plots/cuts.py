@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -17,11 +17,8 @@ from raresim._errors import InputError, LimitError
 from raresim._networks.importance_measures import plain_name
 from raresim._networks.network import Network, topology_of
 from raresim._plots.canvas import FAINT, literal
-from raresim._results.estimate import answer_text
+from raresim._results.estimate import Estimate, answer_text
 from raresim._util.dataclass_json import dumps
-
-if TYPE_CHECKING:
-    from raresim._results.estimate import Estimate
 
 _COLORS = ("#c8372d", "#e8921a", "#1f6fb2", "#2e9b57", "#8a56b5")
 _COORDINATES = (("x", "y"), ("Longitude", "Latitude"), ("longitude", "latitude"), ("lon", "lat"))

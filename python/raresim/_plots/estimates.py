@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -26,11 +25,8 @@ from raresim._plots.canvas import (
     new_figure,
 )
 from raresim._plots.cuts import draw_cuts
-from raresim._results.estimate import answer_text, basis_of
+from raresim._results.estimate import Estimate, answer_text, basis_of
 from raresim._util.files import FilePath
-
-if TYPE_CHECKING:
-    from raresim._results.estimate import Estimate
 
 _MOST_ROWS = 12
 _NAMED_RATES = 10
@@ -131,7 +127,8 @@ def _track(result: Estimate) -> list[tuple[float, float, float, float]]:
 
 def _draw_lone(result: Estimate, ax: Axes, title: str) -> None:
     """A result without a history: an exact or merged one, or one that has only a bound."""
-    runs = [*basis_of(result).parts, result]
+    parts = basis_of(result).parts
+    runs = [*parts, result]
     for place, run in enumerate(runs):
         low, high = run.confidence_interval()
         color = MAIN if run is result else FAINT
@@ -140,10 +137,8 @@ def _draw_lone(result: Estimate, ax: Axes, title: str) -> None:
         if math.isfinite(run.value):
             ax.plot(place, run.value, "o", color=color)
     ax.yaxis.set_major_formatter("{x:.10g}")
-    ax.set_xticks([len(runs) - 1], ["merged" if basis_of(result).parts else result.method])
-    dress(
-        ax, title, "the runs, and then all together" if basis_of(result).parts else "", "estimate"
-    )
+    ax.set_xticks([len(runs) - 1], ["merged" if parts else result.method])
+    dress(ax, title, "the runs, and then all together" if parts else "", "estimate")
 
 
 def _levels(result: Estimate, ax: Axes) -> None:

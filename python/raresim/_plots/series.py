@@ -6,7 +6,7 @@ import math
 import numbers
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,9 +14,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from raresim._api.grid import point_label
+from raresim._api.grid import Point, point_label
 from raresim._errors import InputError, did_you_mean
 from raresim._model.expressions import Expr
+from raresim._paths.result import SamplePaths
 from raresim._plots.canvas import (
     ALARM,
     MAIN,
@@ -27,14 +28,10 @@ from raresim._plots.canvas import (
     literal,
     new_figure,
 )
+from raresim._results.estimate import Estimate
 from raresim._util.files import FilePath
 from raresim._util.tables import spelled
 from raresim._util.validate import listed
-
-if TYPE_CHECKING:
-    from raresim._api.grid import Point
-    from raresim._paths.result import SamplePaths
-    from raresim._results.estimate import Estimate
 
 _MOST_NAMED = 12
 _PATHS_SHOWN = 30

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+_SOLVER_DIGITS = 1e-6
+
+
 class ConfidenceInterval(NamedTuple):
     low: float
     high: float
@@ -163,6 +166,12 @@ def answer_text(result: Estimate) -> str:
     return f"{result.value:.{digits}g}{margin}, {level} interval {bounds}"
 
 
+def lies_above(high: Estimate, low: Estimate, level: float) -> bool:
+    """Whether the intervals at that level have a gap between them; one without hits has one too."""
+    bottom, top = high.confidence_interval(level).low, low.confidence_interval(level).high
+    return bottom > top * (1 + _SOLVER_DIGITS)
+
+
 def basis_of(result: Estimate) -> Basis:
     return result._basis
 
@@ -171,9 +180,8 @@ def to_record(result: Estimate) -> dict[str, Any]:
     """What is saved: the fields of `to_dict`, and those of the basis."""
     basis = result._basis
     own = {"summary": basis.summary, "question": basis.question, "recipe": basis.recipe}
-    return (
-        result.to_dict() | own | {"sampling": basis.state, "parts": [*map(to_record, basis.parts)]}
-    )
+    parts = [to_record(part) for part in basis.parts]
+    return result.to_dict() | own | {"sampling": basis.state, "parts": parts}
 
 
 def from_record(record: Any) -> Estimate:

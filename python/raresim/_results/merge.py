@@ -19,12 +19,11 @@ from raresim._engine.interval import Summary, summarise
 from raresim._engine.rounds import RunState
 from raresim._engine.tally import Tally
 from raresim._errors import InputError, RaresimWarning
-from raresim._results.estimate import Estimate
+from raresim._results.estimate import Estimate, lies_above
 from raresim._util import validate
 from raresim._util.dataclass_json import dumps
 
 _FALSE_ALARMS = 0.003
-_SOLVER_DIGITS = 1e-6
 
 
 class _Pool(NamedTuple):
@@ -120,14 +119,10 @@ def _pool(runs: list[Estimate]) -> _Pool:
         plans[0],
         unseen=max(plan.unseen for plan in plans),
         least_mean=max(plan.least_mean for plan in plans),
-        rival_estimates=tuple(
-            {pilot_estimate.method: pilot_estimate for pilot_estimate in highest}.values()
-        ),
+        rival_estimates=tuple({rival.method: rival for rival in highest}.values()),
     )
-    notes = [
-        *(text for plan in plans for text in plan.warnings),
-        *convergence_warnings(plan, tallies),
-    ]
+    notes = [text for plan in plans for text in plan.warnings]
+    notes += convergence_warnings(plan, tallies)
     return _Pool(summarise(plan, tallies), notes, runs)
 
 
@@ -159,12 +154,12 @@ def _weighed(summaries: Sequence[Summary]) -> Summary:
 def _disagreement(runs: Sequence[Estimate]) -> list[str]:
     """A warning if two runs lie further apart than chance allows among so many."""
     level = 1 - _FALSE_ALARMS / len(runs)
-    judged = [(run.confidence_interval(level), run) for run in runs if run.converged]
+    judged = [run for run in runs if run.converged]
     if not judged:
         return []
-    (_, top), lowest = min(judged, key=lambda pair: pair[0].high)
-    (bottom, _), highest = max(judged, key=lambda pair: pair[0].low)
-    if bottom <= top * (1 + _SOLVER_DIGITS):
+    lowest = min(judged, key=lambda run: run.confidence_interval(level).high)
+    highest = max(judged, key=lambda run: run.confidence_interval(level).low)
+    if not lies_above(highest, lowest, level):
         return []
     one, other = (f"{r.value:.4g} by {r.method} with seed {r.seed}" for r in (lowest, highest))
     return [f"the runs disagree: {one}, but {other}. The lower has probably missed a failure mode"]
