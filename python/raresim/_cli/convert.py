@@ -6,7 +6,7 @@ import os
 import sys
 from argparse import ArgumentParser, Namespace
 
-from raresim._cli.loading import add_model_arguments, load_model
+from raresim._cli.model_arguments import add_model_arguments, load_model
 from raresim._cli.output import Status
 from raresim._errors import InputError
 from raresim._writers.save import as_jani, save

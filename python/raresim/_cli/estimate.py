@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 
 from raresim._api.grid import cases_of, file_builder, question_of
-from raresim._cli.loading import add_model_arguments, grid_of, load_model
+from raresim._cli.model_arguments import add_model_arguments, grid_of, load_model
 from raresim._cli.output import Status, print_error
 from raresim._cli.running import add_options, answer, answer_grid
 from raresim._errors import InputError, RaresimError, SourceLocation

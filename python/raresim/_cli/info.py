@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection
 from itertools import islice
 from typing import TypeVar
 
-from raresim._cli.loading import add_model_arguments, load_model
+from raresim._cli.model_arguments import add_model_arguments, load_model
 from raresim._cli.output import Status
 from raresim._errors import RaresimError
 from raresim._model import expressions as ex

@@ -35,8 +35,8 @@ class Format(NamedTuple):
 _PRISM_WORDS = r"\b(?:endmodule|ctmc|dtmc|mdp)\b"
 # Signatures are tried in this order. PRISM's is the loosest, so it stays last.
 FORMATS = [
-    Format("GreatSPN", "nets.pnpro", (".pnpro", ".xml"), r"<project\b", has_nets=True),
-    Format("PNML", "nets.pnml", (".pnml", ".xml"), r"<(?:\w+:)?pnml\b", has_nets=True),
+    Format("GreatSPN", "petri.pnpro", (".pnpro", ".xml"), r"<project\b", has_nets=True),
+    Format("PNML", "petri.pnml", (".pnml", ".xml"), r"<(?:\w+:)?pnml\b", has_nets=True),
     Format("JANI", "jani", (".jani", ".json"), r'"jani-version"'),
     Format("IOSA", "iosa.lowering", (".sa", ".iosa"), r"@\s*\w+\s*->"),
     Format("PRISM", "prism.lowering", (".prism", ".sm", ".pm", ".nm"), _PRISM_WORDS),

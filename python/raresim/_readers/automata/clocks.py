@@ -15,7 +15,7 @@ from raresim._analysis.satisfiability import Evaluator, Prover
 from raresim._model import expressions as ex
 from raresim._model.data import Variable
 from raresim._model.expressions import Expr
-from raresim._readers.automata.parts import FALSE, Action, Edge, Outcome, enabled
+from raresim._readers.automata.actions import FALSE, Action, Edge, Outcome, enabled
 
 _STEPS_AT_FIRST = 200_000
 _STEPS_PER_CLOCK = 2_000

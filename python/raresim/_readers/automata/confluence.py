@@ -16,9 +16,7 @@ from raresim._errors import LimitError
 from raresim._model import expressions as ex
 from raresim._model.data import Check, Variable
 from raresim._model.expressions import Expr
-from raresim._readers.automata.choices import OPEN_CHOICE, overlaps, same_outcome
-from raresim._readers.automata.folding import as_one_outcome, fold_listeners, joined
-from raresim._readers.automata.parts import (
+from raresim._readers.automata.actions import (
     FALSE,
     ONE,
     Action,
@@ -29,6 +27,8 @@ from raresim._readers.automata.parts import (
     outcomes_of,
     updated_by,
 )
+from raresim._readers.automata.determinism import OPEN_CHOICE, overlaps, same_outcome
+from raresim._readers.automata.listeners import as_one_outcome, fold_listeners, joined
 
 
 def confluence_checks(

@@ -10,11 +10,11 @@ from raresim._model import expressions as ex
 from raresim._model.data import Branch, Check, Clock, Event, ModelData, Variable
 from raresim._model.distributions import Distribution, Exponential
 from raresim._model.expressions import Expr
-from raresim._readers.automata.choices import OPEN_CHOICE, settle_choices
+from raresim._readers.automata.actions import FALSE, ONE, TRUE, Action, Edge, enabled, outcomes_of
 from raresim._readers.automata.clocks import ClockAnalysis, Move
 from raresim._readers.automata.confluence import confluence_checks
-from raresim._readers.automata.folding import fold_listeners
-from raresim._readers.automata.parts import FALSE, ONE, TRUE, Action, Edge, enabled, outcomes_of
+from raresim._readers.automata.determinism import OPEN_CHOICE, settle_choices
+from raresim._readers.automata.listeners import fold_listeners
 from raresim._readers.automata.probe import probe
 from raresim._util.unique_names import Names
 

@@ -10,8 +10,8 @@ from raresim._model import expressions as ex
 from raresim._model.data import ModelData
 from raresim._model.distributions import Distribution
 from raresim._model.expressions import Expr
-from raresim._readers.automata.laws import LAWS, make_law, record_law
-from raresim._readers.automata.parts import ONE, TRUE, Edge, Outcome
+from raresim._readers.automata.actions import ONE, TRUE, Edge, Outcome
+from raresim._readers.automata.distributions import LAWS, make_law, record_law
 from raresim._readers.iosa.grammar import Effect, Transition
 from raresim._readers.language import arrays
 from raresim._readers.language.fig_scope import WITH_EFFECTS, FigScope, array_and_value

@@ -14,8 +14,8 @@ from raresim._model import expressions as ex
 from raresim._model.data import ModelData, Variable
 from raresim._model.distributions import Distribution
 from raresim._model.expressions import Expr
+from raresim._readers.automata.actions import Action, Edge
 from raresim._readers.automata.events import add_events
-from raresim._readers.automata.parts import Action, Edge
 from raresim._readers.iosa.edges import EdgeReader, ModuleScope
 from raresim._readers.iosa.grammar import (
     WILDCARD,

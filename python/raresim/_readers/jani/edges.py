@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from raresim._errors import located
 from raresim._model import expressions as ex
 from raresim._model.expressions import Expr
-from raresim._readers.automata.parts import ONE, TRUE, Edge, Outcome
+from raresim._readers.automata.actions import ONE, TRUE, Edge, Outcome
 from raresim._readers.jani.declarations import Instance, Network
 from raresim._readers.jani.document import Node
 from raresim._readers.jani.expressions import convert

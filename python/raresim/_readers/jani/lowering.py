@@ -19,9 +19,9 @@ from raresim._errors import (
 )
 from raresim._model import expressions as ex
 from raresim._model.data import Branch, Event
+from raresim._readers.automata.actions import Action, Edge, enabled, updated_by
 from raresim._readers.automata.events import add_events, as_branches, as_listener
-from raresim._readers.automata.folding import joined
-from raresim._readers.automata.parts import Action, Edge, enabled, updated_by
+from raresim._readers.automata.listeners import joined
 from raresim._readers.jani import conventions
 from raresim._readers.jani.declarations import Instance, Network
 from raresim._readers.jani.document import Node

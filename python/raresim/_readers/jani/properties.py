@@ -15,8 +15,8 @@ from raresim._readers.jani import conventions
 from raresim._readers.jani.declarations import Network
 from raresim._readers.jani.document import Node
 from raresim._readers.jani.expressions import Scope
-from raresim._readers.jani.instants import may_be_missed
 from raresim._readers.jani.rewards import Rewards
+from raresim._readers.jani.vanishing_states import may_be_missed
 from raresim._readers.language.scope import scalar
 
 _ONE_VALUE = ("values", "min", "max", "sum", "avg")

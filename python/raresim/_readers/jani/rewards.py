@@ -13,7 +13,7 @@ from raresim._errors import UnsupportedError
 from raresim._model import expressions as ex
 from raresim._model.data import Event
 from raresim._model.expressions import Expr
-from raresim._readers.automata.parts import enabled
+from raresim._readers.automata.actions import enabled
 from raresim._readers.jani.lowering import Part, Sync
 from raresim._readers.jani.transients import Transients
 

@@ -16,9 +16,9 @@ from raresim._model import expressions as ex
 from raresim._model.data import Check
 from raresim._model.distributions import Distribution
 from raresim._model.expressions import Expr
-from raresim._readers.automata.choices import OPEN_CHOICE
-from raresim._readers.automata.laws import LAWS, make_law, record_law
-from raresim._readers.automata.parts import FALSE, TRUE, Action, Outcome, enabled
+from raresim._readers.automata.actions import FALSE, TRUE, Action, Outcome, enabled
+from raresim._readers.automata.determinism import OPEN_CHOICE
+from raresim._readers.automata.distributions import LAWS, make_law, record_law
 from raresim._readers.jani import conventions
 from raresim._readers.jani.declarations import Instance, Network
 from raresim._readers.jani.document import Node

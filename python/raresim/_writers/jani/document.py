@@ -15,7 +15,7 @@ from raresim._model.distributions import Normal
 from raresim._model.expressions import Expr
 from raresim._model.queries import At, MeanTimeTo, Query, Reach, SteadyState, TimeIn
 from raresim._readers.jani import conventions as known
-from raresim._readers.jani.instants import may_be_missed
+from raresim._readers.jani.vanishing_states import may_be_missed
 from raresim._util.unique_names import Names
 from raresim._writers.jani import edges
 from raresim._writers.jani.clocks import Clocks

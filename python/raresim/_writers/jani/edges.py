@@ -18,7 +18,7 @@ from raresim._errors import LimitError
 from raresim._model import expressions as ex
 from raresim._model.data import PROBABILITY_TOLERANCE, Branch, Event, ModelData
 from raresim._model.expressions import Expr
-from raresim._readers.automata.choices import overlaps
+from raresim._readers.automata.determinism import overlaps
 
 _PAIRS_TO_PROVE = 200
 

@@ -10,7 +10,7 @@ from raresim._model import expressions as ex
 from raresim._model.data import Property
 from raresim._model.expressions import Expr
 from raresim._model.queries import At, Query, SteadyState
-from raresim._readers.nets.greatspn import GreatScope
+from raresim._readers.petri.greatspn import GreatScope
 from raresim._readers.xml import Element
 
 _TERM = re.compile(r"(?:([+-])\s*)?(?:([\w.]+?(?:[eE][+-][0-9]+)?)\s*)??([PEX])\{([^{}]*)\}\s*")

@@ -15,7 +15,7 @@ from raresim._readers.language.constants import Constants
 from raresim._readers.language.scope import Scope
 from raresim._readers.language.syntax import walk
 from raresim._readers.language.tokens import Source
-from raresim._readers.nets.document import Field, choose_net, read_document
+from raresim._readers.petri.document import Field, choose_net, read_document
 from raresim._readers.xml import Element
 
 _PLACE_TERM = re.compile(r"(#|\bcap)\(([^(),]*)(?:,[^(),]*)?\)")

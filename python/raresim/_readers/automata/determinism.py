@@ -10,7 +10,7 @@ from raresim._errors import LimitError
 from raresim._model import expressions as ex
 from raresim._model.data import Check
 from raresim._model.expressions import Expr
-from raresim._readers.automata.parts import FALSE, Action, Edge, Outcome
+from raresim._readers.automata.actions import FALSE, Action, Edge, Outcome
 
 OPEN_CHOICE = "the model leaves a choice open"
 _PAIRS_TO_PROVE = 2_000

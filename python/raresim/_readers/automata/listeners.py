@@ -12,7 +12,7 @@ from dataclasses import replace
 from raresim._analysis.satisfiability import Prover
 from raresim._model import expressions as ex
 from raresim._model.expressions import Expr
-from raresim._readers.automata.parts import FALSE, ONE, Action, Edge, Outcome, is_random
+from raresim._readers.automata.actions import FALSE, ONE, Action, Edge, Outcome, is_random
 from raresim._readers.language.arrays import first_that_holds
 
 

@@ -12,9 +12,9 @@ from raresim._readers.language.constants import Constants, missing
 from raresim._readers.language.definitions import Definition
 from raresim._readers.language.scope import scalar
 from raresim._readers.language.tokens import Source
-from raresim._readers.nets.document import Field, choose_net, read_document
-from raresim._readers.nets.greatspn import GreatScope
-from raresim._readers.nets.measures import read_measures
+from raresim._readers.petri.document import Field, choose_net, read_document
+from raresim._readers.petri.greatspn import GreatScope
+from raresim._readers.petri.measures import read_measures
 from raresim._readers.xml import Element
 
 _TYPES: dict[str, ex.Type] = {"INTEGER": "int", "REAL": "real"}

@@ -15,7 +15,7 @@ from raresim._readers.language.operators import quotient
 from raresim._readers.language.scope import FUNCTIONS, Function, Meaning
 from raresim._readers.language.syntax import Node, parse, parse_until, walk
 from raresim._readers.language.tokens import Source
-from raresim._readers.nets.document import Field
+from raresim._readers.petri.document import Field
 from raresim._readers.xml import Element
 
 _ROUNDINGS = ("Floor", "Ceil", "Round")
