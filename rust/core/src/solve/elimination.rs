@@ -7,6 +7,8 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use rustc_hash::FxHashMap;
+
 use crate::error::{Error, Result};
 use crate::numeric::Csr;
 use crate::numeric::dense::Number;
@@ -15,7 +17,8 @@ use crate::runtime::Meter;
 /// What it costs to touch an entry.
 const ENTRY_OPERATIONS: usize = 6;
 const ENTRY_BYTES: usize = 48;
-const LONGEST_ROW: usize = 2_000;
+/// A state with more neighbours is a hub: to scan them all for each one would take quadratic time.
+const HUB: usize = 2_000;
 const ABSENT: u32 = u32::MAX;
 
 pub struct Elimination<T> {
@@ -28,10 +31,12 @@ pub struct Elimination<T> {
     sources: Vec<Vec<u32>>,
     /// Each removable state once, by its fill when that was last looked at.
     queue: BinaryHeap<Reverse<(usize, u32)>>,
-    /// Those that had too much fill, until a neighbour is removed.
+    /// Those that had too much fill, until a neighbour is removed. A hub gets no second look.
     deferred: Vec<bool>,
     /// Scratch: where each target is in the row being changed.
     places: Vec<u32>,
+    /// The same for each hub's row, kept from one change to the next.
+    hub_places: FxHashMap<usize, FxHashMap<u32, u32>>,
 }
 
 /// A removed state, and the multiple of its row that was added to each other row. Whatever the
@@ -46,15 +51,21 @@ pub fn fits(moves: &Csr, meter: &Meter) -> bool {
 impl<T: Number> Elimination<T> {
     /// `moves` gives the targets and rates of each state. A removable one must have a way out.
     pub fn new<I: Iterator<Item = (usize, T)>>(
-        (count, removable): (usize, impl Iterator<Item = usize>),
+        count: usize,
+        removable: impl Iterator<Item = usize>,
         moves: impl Fn(usize) -> I,
         meter: &mut Meter,
     ) -> Result<Self> {
-        let (rows, sources, places) =
-            (vec![vec![]; count], vec![vec![]; count], vec![ABSENT; count]);
-        let (removed, queue) = (vec![false; count], BinaryHeap::new());
-        let mut this =
-            Self { rows, deferred: removed.clone(), removed, entries: 0, sources, queue, places };
+        let mut this = Self {
+            rows: vec![vec![]; count],
+            removed: vec![false; count],
+            entries: 0,
+            sources: vec![vec![]; count],
+            queue: BinaryHeap::new(),
+            deferred: vec![false; count],
+            places: vec![ABSENT; count],
+            hub_places: FxHashMap::default(),
+        };
         for state in 0..count {
             this.add(state, moves(state));
             meter.spend(ENTRY_OPERATIONS * (8 + 4 * this.rows[state].len()))?;
@@ -67,18 +78,45 @@ impl<T: Number> Elimination<T> {
     #[inline]
     fn add(&mut self, source: usize, moves: impl Iterator<Item = (usize, T)>) {
         let (row, places) = (&mut self.rows[source], &mut self.places);
-        row.iter().zip(0..).for_each(|(entry, place)| places[entry.0 as usize] = place);
+        let mut hub = self.hub_places.get_mut(&source);
+        if hub.is_none() {
+            row.iter().zip(0..).for_each(|(entry, place)| places[entry.0 as usize] = place);
+        }
         for (target, rate) in moves.filter(|&(target, _)| target != source) {
-            if let Some(entry) = row.get_mut(places[target] as usize) {
+            let place = match &mut hub {
+                Some(places) => places.entry(target as u32).or_insert(ABSENT),
+                None => &mut places[target],
+            };
+            if let Some(entry) = row.get_mut(*place as usize) {
                 entry.1 += rate;
                 continue;
             }
-            places[target] = row.len() as u32;
+            *place = row.len() as u32;
             row.push((target as u32, rate));
             self.sources[target].push(source as u32);
             self.entries += 1;
         }
-        row.iter().for_each(|entry| places[entry.0 as usize] = ABSENT);
+        if hub.is_none() {
+            row.iter().for_each(|entry| places[entry.0 as usize] = ABSENT);
+            if row.len() > HUB {
+                self.hub_places.insert(source, row.iter().map(|entry| entry.0).zip(0..).collect());
+            }
+        }
+    }
+
+    /// Takes a move out of a row. Returns its rate, and how many entries a change to the row scans.
+    fn take(&mut self, source: usize, target: u32) -> (T, usize) {
+        let row = &mut self.rows[source];
+        let (place, scanned) = match self.hub_places.get_mut(&source) {
+            Some(places) => {
+                let place = places[&target];
+                places.insert(row[row.len() - 1].0, place);
+                places.remove(&target);
+                (Some(place as usize), 0)
+            }
+            None => (row.iter().position(|entry| entry.0 == target), row.len()),
+        };
+        (row.swap_remove(place.expect("a source has a move to its target")).1, scanned)
     }
 
     /// The states that a state has a move to or from.
@@ -105,14 +143,9 @@ impl<T: Number> Elimination<T> {
             let state = number as usize;
             self.sources[state].retain(|&source| !self.removed[source as usize]);
             meter.spend(ENTRY_OPERATIONS * (8 + self.sources[state].len()))?;
-            // To change a hub's row for each of its many neighbours would take quadratic time.
-            let is_hub = |&source: &u32| self.rows[source as usize].len() > LONGEST_ROW;
             match self.fill(state) {
                 fill if fill > queued => self.queue.push(Reverse((fill, number))),
-                fill if fill > max_fill => {
-                    self.deferred[state] = self.sources[state].len() < LONGEST_ROW
-                }
-                _ if self.sources[state].iter().any(is_hub) => {}
+                fill if fill > max_fill => self.deferred[state] = self.sources[state].len() < HUB,
                 _ => return self.remove(state, meter).map(Some),
             }
         }
@@ -123,12 +156,9 @@ impl<T: Number> Elimination<T> {
         let (total, mut shares) = (self.total(state), vec![]);
         let row = std::mem::take(&mut self.rows[state]);
         for source in std::mem::take(&mut self.sources[state]).into_iter().map(|s| s as usize) {
-            let into = &mut self.rows[source];
-            meter.spend(ENTRY_OPERATIONS * (8 + into.len() + row.len()))?;
-            let Some(place) = into.iter().position(|entry| entry.0 as usize == state) else {
-                continue;
-            };
-            let share = into.swap_remove(place).1 / total;
+            let (rate, scanned) = self.take(source, state as u32);
+            meter.spend(ENTRY_OPERATIONS * (8 + scanned + row.len()))?;
+            let share = rate / total;
             self.add(source, row.iter().map(|&(target, rate)| (target as usize, share * rate)));
             shares.push((source, share));
             if self.entries * ENTRY_BYTES > meter.max_bytes {
@@ -140,6 +170,7 @@ impl<T: Number> Elimination<T> {
                 self.queue.push(Reverse((0, other as u32)));
             }
         }
+        self.hub_places.remove(&state);
         self.entries -= shares.len() + row.len();
         (self.rows[state], self.removed[state]) = (row, true);
         Ok((state, shares))
@@ -158,7 +189,7 @@ mod tests {
         let meter = &mut Meter::new(&cancel, 1e9, usize::MAX);
         let steps = |i: usize| [(i + 1, T::from(1.0)), (i.wrapping_sub(1), T::from(1e3))];
         let moves = |i| steps(i).into_iter().filter(move |_| 0 < i && i < top);
-        let mut chain = Elimination::new((top + 1, 2..top), moves, meter).unwrap();
+        let mut chain = Elimination::new(top + 1, 2..top, moves, meter).unwrap();
         while chain.remove_one(usize::MAX, meter).unwrap().is_some() {}
         let rate = |to| chain.rows[1].iter().find(|entry| entry.0 as usize == to).unwrap().1;
         rate(top) / rate(0)
@@ -168,5 +199,21 @@ mod tests {
     fn rare_ways_out_keep_their_digits() {
         assert!((odds_of_the_top::<f64>(51) / 0.999e-150 - 1.0).abs() < 1e-12);
         assert!((odds_of_the_top::<Wide>(501).log10() + 1500.0 - 0.999f64.log10()).abs() < 1e-10);
+    }
+
+    #[test]
+    fn a_star_takes_linear_time() {
+        const LEAVES: usize = 20 * HUB;
+        let (start, end) = (LEAVES + 1, LEAVES + 2);
+        let cancel = CancelFlag::default();
+        let meter = &mut Meter::new(&cancel, 50.0 * LEAVES as f64, usize::MAX);
+        let moves = |i| match i {
+            0 => Vec::from_iter((1..=LEAVES).map(|leaf| (leaf, 1.0))).into_iter(),
+            1..=LEAVES => vec![(0, 1.0), (end, 1e-9)].into_iter(),
+            _ => vec![(0, 1.0)].into_iter(),
+        };
+        let mut star = Elimination::new(end + 1, 0..start, moves, meter).unwrap();
+        while star.remove_one(usize::MAX, meter).unwrap().is_some() {}
+        assert!(matches!(star.rows[start][..], [(_, rate)] if (rate - 1.0f64).abs() < 1e-9));
     }
 }

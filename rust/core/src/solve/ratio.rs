@@ -65,9 +65,8 @@ impl Ratio {
             return Ok(None);
         }
         let moves = |state| self.moves.row(state).map(|(to, rate)| (to, Wide::from(rate)));
-        let removable = (self.moves.len(), 1..self.moves.len());
-        let (mut left, mut gains) =
-            (Elimination::new(removable, moves, meter)?, self.gains.clone());
+        let mut left = Elimination::new(self.moves.len(), 1..self.moves.len(), moves, meter)?;
+        let mut gains = self.gains.clone();
         // States whose removal adds no moves: whole lines and trees of them go this way.
         while let Some((state, shares)) = left.remove_one(1, meter)? {
             for (source, share) in shares {

@@ -141,7 +141,7 @@ impl System {
             };
             self.totals.get(i).zip(self.leaks.get(i)).into_iter().flat_map(row)
         };
-        let mut left = Elimination::new((sink + 1, self.core.iter().copied()), moves, meter)?;
+        let mut left = Elimination::new(sink + 1, self.core.iter().copied(), moves, meter)?;
         let (entries, start) = (left.entries, meter.spent());
         while let Some(pivot) = left.remove_one(usize::MAX, meter)? {
             self.pivots.push(pivot);
