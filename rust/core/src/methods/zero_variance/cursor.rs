@@ -49,28 +49,23 @@ pub struct Cursor<'a> {
 
 impl<'a> Cursor<'a> {
     pub fn new(approximation: &'a ValueApproximation, graph: &'a Graph) -> Result<Self> {
-        let (table, expander) = (&approximation.values, Expander::new(&approximation.program)?);
-        let (inside, steps_beyond, steps_inside, successors, weights) = Default::default();
         Ok(Self {
             approximation,
             graph,
-            table,
-            inside,
-            steps_beyond,
-            steps_inside,
-            successors,
-            expander,
-            weights,
+            table: &approximation.values,
+            inside: None,
+            steps_beyond: 0,
+            steps_inside: 0,
+            successors: Successors::default(),
+            expander: Expander::new(&approximation.program)?,
+            weights: vec![],
         })
     }
 
     /// Draws the first state. Returns its kind and its likelihood ratio.
     pub fn start(&mut self, layer: usize, batch: &mut Batch) -> Result<(Kind, f64)> {
-        let approximation = self.approximation;
-        self.table = approximation
-            .beyond
-            .as_ref()
-            .map_or(&approximation.values, |beyond| &beyond.first_values);
+        let ValueApproximation { values, beyond, .. } = self.approximation;
+        self.table = beyond.as_ref().map_or(values, |beyond| &beyond.first_values);
         self.steps_beyond = 0;
         let (initial, values) = (&self.graph.initial, self.table.layer(layer));
         if let [(only, chance)] = initial[..] {
@@ -172,7 +167,7 @@ impl<'a> Cursor<'a> {
         }
         node.open(spec.estimand);
         own.clear();
-        extrapolation.locate((state, node.distance), None, scratch, own);
+        extrapolation.locate(state, node.distance, None, scratch, own);
         // Parts know their own goals, so a state need not be evaluated until the path is there.
         let looks_ahead = extrapolation.needs_distance() || spec.estimand == Estimand::Onsets;
         moves.clear();
@@ -193,7 +188,7 @@ impl<'a> Cursor<'a> {
                     program.load(target, loaded)?;
                     to = Node::new(loaded.signals(), spec);
                 }
-                extrapolation.locate((target, to.distance), Some((state, own)), scratch, entries);
+                extrapolation.locate(target, to.distance, Some((state, own)), scratch, entries);
                 to
             } else {
                 entries.resize(entries.len() + extrapolation.terms(), 0);

@@ -9,6 +9,7 @@ use super::ValueApproximation;
 use super::cursor::Cursor;
 use super::sampler::{MoveObserver, Step};
 use crate::chain::StateSet;
+use crate::compile::{Program, Transition};
 use crate::error::{Error, Result};
 use crate::runtime::Batch;
 
@@ -18,10 +19,9 @@ const NOTABLE: f64 = 2.0;
 const TRACING_EVENTS: u64 = 5;
 
 struct Trace<'a> {
-    approximation: &'a ValueApproximation,
     watched: &'a [usize],
     states: StateSet,
-    /// For each state on the trail: its number, the transition that left it, and whether to tell.
+    /// For each state on the path: its number, the transition that left it, and whether to tell.
     steps: Vec<(u32, u32, bool)>,
     /// For each state met, its place in `steps` when it was last there.
     places: Vec<usize>,
@@ -65,9 +65,8 @@ impl Trace<'_> {
         }
     }
 
-    fn events(&self) -> Vec<u32> {
+    fn events(&self, transitions: &[Transition]) -> Vec<u32> {
         let way = self.steps.iter().take(self.entry.unwrap_or(usize::MAX));
-        let transitions = &self.approximation.program.layout.transitions;
         way.filter(|step| step.2).map(|step| transitions[step.1 as usize].event).collect()
     }
 }
@@ -81,19 +80,10 @@ pub fn likely_paths(
     batch: &mut Batch,
 ) -> Result<Vec<(Vec<u32>, f64)>> {
     let mut cursor = Cursor::new(approximation, &approximation.explored.graph)?;
-    let states = StateSet::new(&approximation.program.model.variables);
+    let Program { model, layout, .. } = &*approximation.program;
+    let states = StateSet::new(&model.variables);
     let (steps, places, state, before) = Default::default();
-    let mut trace = Trace {
-        approximation,
-        watched,
-        states,
-        steps,
-        places,
-        state,
-        before,
-        entry: None,
-        moves: 0,
-    };
+    let mut trace = Trace { watched, states, steps, places, state, before, entry: None, moves: 0 };
     let mut weights = BTreeMap::<Vec<u32>, f64>::new();
     let mut follow = || {
         trace.steps.clear();
@@ -101,7 +91,7 @@ pub fn likely_paths(
         let weight = approximation.sample(&mut cursor, &mut trace, batch)?;
         if weight > 0.0 {
             trace.arrive(&cursor);
-            *weights.entry(trace.events()).or_default() += weight;
+            *weights.entry(trace.events(&layout.transitions)).or_default() += weight;
         }
         batch.spend(TRACING_EVENTS * std::mem::take(&mut trace.moves))
     };

@@ -1,15 +1,15 @@
 //! Values for the states that were not searched, taken from small chains that are solved whole.
 //!
-//! Where the target has several failure modes, each has a chain of the variables that bear
-//! on it, with the others held still, and the values add. Otherwise there is one chain, of the
-//! distance from the target, whose rates are averages over the searched states.
+//! Where the target has several failure modes, each has a chain of the variables that bear on it,
+//! with the others held still, and the values add. Otherwise there is one chain, of the distance
+//! from the target, whose rates are averages over the searched states.
 
 use std::collections::BTreeMap;
 
 use serde::Deserialize;
 
 use super::explored_set::{ExploredSet, Search, level_of};
-use super::graph::{Graph, Kind, Move, Node};
+use super::graph::{Graph, Kind, Node, append_moves};
 use super::tuning;
 use super::values::{Grid, Table, in_range};
 use crate::chain::StateSet;
@@ -120,21 +120,17 @@ impl Extrapolation {
                 if to.kind == Kind::Dead {
                     sum.lost += time * step.rate;
                 } else if class != from {
-                    *flows[from].entry(class as u32).or_insert(0.0) += time * step.rate;
+                    *flows[from].entry(class).or_insert(0.0) += time * step.rate;
                 }
             }
         }
         for ((node, time), flows) in lumped.nodes.iter_mut().zip(&times).zip(flows) {
-            let first = lumped.moves.len() as u32;
-            let step =
-                |(target, flow): (u32, f64)| Move { target, transition: 0, rate: flow / time };
-            lumped.moves.extend(flows.into_iter().map(step));
+            let rates = flows.iter().map(|(&class, flow)| (class, flow / time));
+            (node.kind, node.moves) = (Kind::Open, append_moves(&mut lumped.moves, rates.clone()));
             (node.gain, node.reward, node.lost) =
                 (node.gain / time, node.reward / time, node.lost / time);
-            node.exit =
-                node.lost + lumped.moves[first as usize..].iter().map(|m| m.rate).sum::<f64>();
+            node.exit = node.lost + rates.map(|(_, rate)| rate).sum::<f64>();
             node.stay = (1.0 - node.exit).max(0.0);
-            (node.kind, node.moves) = (Kind::Open, first..lumped.moves.len() as u32);
         }
         lumped.nodes[goal].kind = Kind::Goal;
         if spec.cycle {
@@ -152,7 +148,9 @@ impl Extrapolation {
 
     /// None if some part is too large, or makes no sense alone.
     pub fn of_parts(
-        (program, spec, start): (&Program, &SampleSpec, &[i32]),
+        program: &Program,
+        spec: &SampleSpec,
+        start: &[i32],
         parts: &[Part],
         lasting: f64,
         grid: &Grid,
@@ -215,7 +213,8 @@ impl Extrapolation {
     /// whose entries are known.
     pub fn locate(
         &self,
-        (state, distance): (&[i32], f64),
+        state: &[i32],
+        distance: f64,
         similar: Option<(&[i32], &[u32])>,
         scratch: &mut Vec<i32>,
         entries: &mut Vec<u32>,

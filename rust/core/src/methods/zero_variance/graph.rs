@@ -78,6 +78,16 @@ impl Node {
         self.lost += if to.ends { rate } else { 0.0 };
         !to.ends
     }
+
+    /// The chance that a step in discrete time changes nothing. A deadlock is never left.
+    pub fn staying(&self) -> f64 {
+        if self.exit == 0.0 { 1.0 } else { self.stay }
+    }
+
+    /// Its logarithm, with all its digits even if leaving is rare.
+    pub fn log_staying(&self) -> f64 {
+        if self.exit < 0.5 { (-self.exit).ln_1p() } else { self.stay.ln() }
+    }
 }
 
 #[derive(Clone, Debug, Default)]
@@ -95,6 +105,21 @@ impl Graph {
 
     pub fn of_kind(&self, kind: Kind) -> impl Iterator<Item = usize> {
         (0..self.nodes.len()).filter(move |&i| self.nodes[i].kind == kind)
+    }
+
+    fn is_open(&self, node: usize) -> bool {
+        self.nodes[node].kind == Kind::Open
+    }
+
+    /// The source, target and rate of each move from an open node to one that is not.
+    pub fn border(&self) -> impl Iterator<Item = (usize, usize, f64)> {
+        let moves = |i| self.rates(i).map(move |(j, rate)| (i, j, rate));
+        self.of_kind(Kind::Open).flat_map(moves).filter(|&(_, j, _)| !self.is_open(j))
+    }
+
+    /// The largest rate of leaving a node.
+    pub fn fastest(&self) -> f64 {
+        self.nodes.iter().map(|node| node.exit).fold(0.0, f64::max)
     }
 
     /// The mean over the first state.
@@ -138,13 +163,9 @@ impl Graph {
     /// The equations of the open nodes, for paths that also end at the rate `discount`.
     pub fn system(&self, discount: f64, meter: &mut Meter) -> Result<System> {
         meter.spend(40 * self.nodes.len() + 8 * self.moves.len())?;
-        let is_open = |i: usize| self.nodes[i].kind == Kind::Open;
-        let leak = |(i, node): (usize, &Node)| {
-            let outward = self.rates(i).filter(|&(j, _)| !is_open(j));
-            discount + node.lost + outward.map(|(_, rate)| rate).sum::<f64>()
-        };
-        let inward = |i| self.rates(i).filter(move |&(j, _)| is_open(i) && is_open(j));
-        let leaks = self.nodes.iter().enumerate().map(leak).collect();
+        let mut leaks = Vec::from_iter(self.nodes.iter().map(|node| discount + node.lost));
+        self.border().for_each(|(i, _, rate)| leaks[i] += rate);
+        let inward = |i| self.rates(i).filter(move |&(j, _)| self.is_open(i) && self.is_open(j));
         Ok(System::new(self.of_kind(Kind::Open).collect(), inward, leaks))
     }
 
@@ -153,14 +174,8 @@ impl Graph {
         let mut inflow = vec![0.0; self.nodes.len()];
         self.initial.iter().for_each(|&(node, chance)| inflow[node as usize] += chance);
         let mut times = self.system(discount, meter)?.occupancy(&inflow, meter)?;
-        let is_open = |i: usize| self.nodes[i].kind == Kind::Open;
-        (0..times.len()).filter(|&i| !is_open(i)).for_each(|i| times[i] = inflow[i]);
-        for i in self.of_kind(Kind::Open) {
-            for step in self.moves_of(&self.nodes[i]).iter().filter(|m| !is_open(m.target as usize))
-            {
-                times[step.target as usize] += times[i] * step.rate;
-            }
-        }
+        (0..times.len()).filter(|&i| !self.is_open(i)).for_each(|i| times[i] = inflow[i]);
+        self.border().for_each(|(i, j, rate)| times[j] += times[i] * rate);
         Ok(times)
     }
 
@@ -173,16 +188,20 @@ impl Graph {
         let gains = system.hand_on(&Vec::from_iter(self.nodes.iter().map(|node| node.gain)));
         let mut graph = Self { moves: vec![], ..self.clone() };
         for (i, node) in graph.nodes.iter_mut().enumerate() {
-            let first = graph.moves.len() as u32;
-            let step = |(to, p): (usize, f64)| Move {
-                target: to as u32,
-                transition: 0,
-                rate: p * system.totals[i],
-            };
-            graph.moves.extend(system.chances.row(i).map(step));
-            node.moves = first..graph.moves.len() as u32;
+            let rates = system.chances.row(i).map(|(j, chance)| (j, chance * system.totals[i]));
+            node.moves = append_moves(&mut graph.moves, rates);
             (node.gain, node.exit) = (gains[i], system.totals[i]);
         }
         Ok(graph)
     }
+}
+
+/// Appends moves that stand for no one transition, and says where they are.
+pub fn append_moves(
+    moves: &mut Vec<Move>,
+    rates: impl Iterator<Item = (usize, f64)>,
+) -> Range<u32> {
+    let first = moves.len() as u32;
+    moves.extend(rates.map(|(target, rate)| Move { target: target as u32, transition: 0, rate }));
+    first..moves.len() as u32
 }

@@ -106,39 +106,29 @@ impl ValueApproximation {
             None => search()?.best(settings.states, meter)?,
         };
         let graph = &explored.graph;
-        let fastest = graph.nodes.iter().map(|node| node.exit).fold(0.0, f64::max);
+        let fastest = graph.fastest();
         let grid = Grid::new(span.horizon, program.model.discrete, fastest, settings.resolution);
         let mut values = Table::new(graph.nodes.len(), &grid)?;
 
-        let (mut extrapolation, mut by_parts) = (None, false);
         let frontier: Vec<usize> = graph.of_kind(Kind::Frontier).collect();
-        if !frontier.is_empty() {
-            if !parts.is_empty() {
-                let lasting = time_to_go(settings.cycle, graph.nodes[0].exit);
-                extrapolation = Extrapolation::of_parts(
-                    (&program, &span, start),
-                    parts,
-                    lasting,
-                    &grid,
-                    meter,
-                )?;
-                by_parts = extrapolation.is_some();
-            }
-            let extrapolation = match &mut extrapolation {
-                Some(extrapolation) => extrapolation,
-                none => none.insert(Extrapolation::of_levels(&explored, &span, &grid, meter)?),
-            };
+        let mut extrapolation = None;
+        if !frontier.is_empty() && !parts.is_empty() {
+            let lasting = time_to_go(settings.cycle, graph.nodes[0].exit);
+            extrapolation =
+                Extrapolation::of_parts(&program, &span, start, parts, lasting, &grid, meter)?;
+        }
+        let by_parts = extrapolation.is_some();
+        if !frontier.is_empty() && !by_parts {
+            extrapolation = Some(Extrapolation::of_levels(&explored, &span, &grid, meter)?);
+        }
+        if let Some(extrapolation) = &extrapolation {
             let (mut entries, mut state, mut scratch) = (vec![], vec![], vec![]);
             let terms = extrapolation.terms();
             for &i in &frontier {
                 meter.spend(100 + 4 * state.len() + (2 + terms) * grid.layers())?;
                 explored.states.read(i as u32, &mut state);
-                extrapolation.locate(
-                    (&state, graph.nodes[i].distance),
-                    None,
-                    &mut scratch,
-                    &mut entries,
-                );
+                let distance = graph.nodes[i].distance;
+                extrapolation.locate(&state, distance, None, &mut scratch, &mut entries);
             }
             values.set(&frontier, |layer, i| {
                 extrapolation.value(&entries[i * terms..][..terms], layer)
@@ -148,13 +138,11 @@ impl ValueApproximation {
             }
         }
         values.solve(graph, &grid, Some(spec.estimand), meter)?;
-        let beyond = match extrapolation {
-            Some(extrapolation) => {
-                let first_values = defensive_mixture(&values, &explored, &frontier, &grid, meter)?;
-                Some(Beyond { extrapolation, first_values })
-            }
-            None => None,
-        };
+        let mut beyond = None;
+        if let Some(extrapolation) = extrapolation {
+            let first_values = defensive_mixture(&values, &explored, &frontier, &grid, meter)?;
+            beyond = Some(Beyond { extrapolation, first_values });
+        }
         let skips = settings.shortcuts && !grid.timed;
         let shortcuts = skips.then(|| graph.without_cycles(meter)).transpose()?;
         let least_best = if spec.estimand == Estimand::Goal { 1.0 } else { 0.0 };

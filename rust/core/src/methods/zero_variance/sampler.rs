@@ -5,7 +5,6 @@
 
 use super::cursor::Cursor;
 use super::graph::Kind;
-use super::values::staying;
 use super::{ValueApproximation, tuning};
 use crate::error::Result;
 use crate::path::{ENDLESS, Estimand};
@@ -137,10 +136,8 @@ impl ValueApproximation {
                     return Ok(ratio * exponent.exp() * own * self.counts(left - passed));
                 };
                 ratio *= own / after;
-                observer.see(
-                    cursor,
-                    Step { choice, value_ratio: after * exit / total, left: Some(left - passed) },
-                )?;
+                let value_ratio = after * exit / total;
+                observer.see(cursor, Step { choice, value_ratio, left: Some(left - passed) })?;
                 if let Some(gain) = ending(cursor.take(choice, batch)?) {
                     return Ok(ratio * exponent.exp() * gain);
                 }
@@ -166,14 +163,13 @@ impl ValueApproximation {
                 layer -= 1;
             }
             let ((total, own), node) = (cursor.weigh(layer), cursor.node());
-            let (stay, exit) = (staying(node), node.exit);
+            let stay = node.staying();
             if stay * own > 0.0 {
                 let room = if layer == 0 { left } else { left - 1.0 - self.grid.edges[layer - 1] };
                 let pace = (total / (stay * own)).ln_1p();
                 let stays = (exponential(&mut batch.rng) / pace).floor().min(room.ceil());
                 if stays > 0.0 {
-                    let log_stay = if exit < 0.5 { (-exit).ln_1p() } else { stay.ln() };
-                    ratio *= (stays * (pace + log_stay)).exp();
+                    ratio *= (stays * (pace + node.log_staying())).exp();
                     left -= stays;
                 }
                 if stays >= room {

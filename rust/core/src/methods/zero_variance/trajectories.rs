@@ -3,7 +3,6 @@
 use super::ValueApproximation;
 use super::cursor::Cursor;
 use super::sampler::{MoveObserver, Step};
-use super::values::staying;
 use crate::error::Result;
 use crate::path::Trajectories;
 use crate::runtime::{Batch, Rng, exponential};
@@ -32,7 +31,7 @@ impl MoveObserver for Recorder<'_> {
         let wait = exponential(&mut self.rng);
         let next = match self.approximation.spec.horizon.zip(step.left) {
             Some((horizon, left)) => horizon - left,
-            None if discrete => self.time + 1.0 + (wait / -staying(node).ln()).floor(),
+            None if discrete => self.time + 1.0 + (wait / -node.log_staying()).floor(),
             None => self.time + wait / node.exit,
         };
         self.record(cursor)?;

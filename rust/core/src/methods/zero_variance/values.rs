@@ -105,7 +105,7 @@ impl Table {
         &self.values[self.values.len() - self.width..]
     }
 
-    /// Finds the values of the open nodes from those of the frontier. Without a `estimand`, only
+    /// Finds the values of the open nodes from those of the frontier. Without an `estimand`, only
     /// the frontier counts. A value is zero only if it is certain that nothing can be gained.
     pub fn solve(
         &mut self,
@@ -119,12 +119,7 @@ impl Table {
             self.values.iter_mut().skip(goal).step_by(width).for_each(|value| *value = counts);
         }
         let open: Vec<usize> = graph.of_kind(Kind::Open).collect();
-        let is_given = |target: u32| graph.nodes[target as usize].kind != Kind::Open;
-        let mut border = vec![];
-        for &i in &open {
-            let moves = graph.moves_of(&graph.nodes[i]).iter().filter(|m| is_given(m.target));
-            border.extend(moves.map(|m| (i, m.target as usize, m.rate)));
-        }
+        let border = Vec::from_iter(graph.border());
         let mut b = vec![0.0; width];
         let sources = |b: &mut [f64], values: &[f64], discount: f64| {
             open.iter().for_each(|&i| b[i] = counts * graph.nodes[i].gain + discount * values[i]);
@@ -141,7 +136,7 @@ impl Table {
             self.values[i] =
                 if estimand == Some(Estimand::Final) { graph.nodes[i].reward } else { 0.0 };
         }
-        let fastest = graph.nodes.iter().map(|node| node.exit).fold(0.0, f64::max);
+        let fastest = graph.fastest();
         let (mut system, mut system_step) = (graph.system(0.0, meter)?, 0.0);
         for layer in 1..grid.layers() {
             meter.spend(4 * open.len() + 2 * border.len() + width)?;
@@ -170,15 +165,10 @@ impl Table {
     }
 }
 
-/// The chance that a step in discrete time changes nothing. A deadlock is never left.
-pub fn staying(node: &Node) -> f64 {
-    if node.exit == 0.0 { 1.0 } else { node.stay }
-}
-
 fn one_step(graph: &Graph, i: usize, before: &[f64], counts: f64) -> f64 {
     let node = &graph.nodes[i];
     let moved: f64 = graph.moves_of(node).iter().map(|m| m.rate * before[m.target as usize]).sum();
-    let value = counts * node.gain + staying(node) * before[i] + moved;
+    let value = counts * node.gain + node.staying() * before[i] + moved;
     if value > 0.0 { in_range(value) } else { 0.0 }
 }
 
