@@ -29,14 +29,22 @@ pub struct Elimination<T> {
     pub entries: usize,
     /// The states that have, or had before their removal, a move to each.
     sources: Vec<Vec<u32>>,
-    /// Each removable state once, by its fill when that was last looked at.
-    queue: BinaryHeap<Reverse<(usize, u32)>>,
+    /// Each removable state once, by its price when that was last looked at.
+    queue: BinaryHeap<Reverse<(Price, u32)>>,
     /// Those that had too much fill, until a neighbour is removed. A hub gets no second look.
     deferred: Vec<bool>,
     /// Scratch: where each target is in the row being changed.
     places: Vec<u32>,
     /// The same for each hub's row, kept from one change to the next.
     hub_places: FxHashMap<usize, FxHashMap<u32, u32>>,
+}
+
+#[derive(Clone, Copy, Default, Eq, Ord, PartialEq, PartialOrd)]
+struct Price {
+    /// Removing a state adds at most one move fewer than this (Markowitz, 1957).
+    fill: usize,
+    /// Breaks ties, or the moves into a one-way line would be handed along all of it.
+    moves: usize,
 }
 
 /// A removed state, and the multiple of its row that was added to each other row. Whatever the
@@ -70,7 +78,7 @@ impl<T: Number> Elimination<T> {
             this.add(state, moves(state));
             meter.spend(ENTRY_OPERATIONS * (8 + 4 * this.rows[state].len()))?;
         }
-        this.queue = removable.map(|state| Reverse((this.fill(state), state as u32))).collect();
+        this.queue = removable.map(|state| Reverse((this.price(state), state as u32))).collect();
         Ok(this)
     }
 
@@ -132,9 +140,9 @@ impl<T: Number> Elimination<T> {
         self.rows[state].iter().fold(T::ZERO, |total, entry| total + entry.1)
     }
 
-    /// Removing a state adds at most one move fewer than this (Markowitz, 1957).
-    fn fill(&self, state: usize) -> usize {
-        self.rows[state].len().saturating_sub(1) * self.sources[state].len().saturating_sub(1)
+    fn price(&self, state: usize) -> Price {
+        let (out, into) = (self.rows[state].len(), self.sources[state].len());
+        Price { fill: out.saturating_sub(1) * into.saturating_sub(1), moves: out + into }
     }
 
     /// Removes the state with the least fill, if that is at most `max_fill`.
@@ -143,9 +151,11 @@ impl<T: Number> Elimination<T> {
             let state = number as usize;
             self.sources[state].retain(|&source| !self.removed[source as usize]);
             meter.spend(ENTRY_OPERATIONS * (8 + self.sources[state].len()))?;
-            match self.fill(state) {
-                fill if fill > queued => self.queue.push(Reverse((fill, number))),
-                fill if fill > max_fill => self.deferred[state] = self.sources[state].len() < HUB,
+            match self.price(state) {
+                price if price > queued => self.queue.push(Reverse((price, number))),
+                price if price.fill > max_fill => {
+                    self.deferred[state] = self.sources[state].len() < HUB
+                }
                 _ => return self.remove(state, meter).map(Some),
             }
         }
@@ -167,7 +177,7 @@ impl<T: Number> Elimination<T> {
         }
         for other in row.iter().map(|entry| entry.0 as usize).chain(shares.iter().map(|s| s.0)) {
             if std::mem::take(&mut self.deferred[other]) {
-                self.queue.push(Reverse((0, other as u32)));
+                self.queue.push(Reverse((Price::default(), other as u32)));
             }
         }
         self.hub_places.remove(&state);
@@ -215,5 +225,17 @@ mod tests {
         let mut star = Elimination::new(end + 1, 0..start, moves, meter).unwrap();
         while star.remove_one(usize::MAX, meter).unwrap().is_some() {}
         assert!(matches!(star.rows[start][..], [(_, rate)] if (rate - 1.0f64).abs() < 1e-9));
+    }
+
+    #[test]
+    fn a_one_way_line_with_many_ways_in_does_not_take_quadratic_time() {
+        const LENGTH: usize = 20_000;
+        let cancel = CancelFlag::default();
+        let meter = &mut Meter::new(&cancel, 500.0 * LENGTH as f64, usize::MAX);
+        let next = |i: usize| if i < LENGTH { Some(i + 1) } else { i.checked_sub(LENGTH + 1) };
+        let moves = |i| next(i).map(|to| (to, 1.0)).into_iter();
+        let mut line = Elimination::new(2 * LENGTH + 1, 0..LENGTH, moves, meter).unwrap();
+        while line.remove_one(1, meter).unwrap().is_some() {}
+        assert!(line.rows[LENGTH + 1..].iter().all(|row| row[..] == [(LENGTH as u32, 1.0)]));
     }
 }
