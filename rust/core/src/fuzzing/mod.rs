@@ -81,12 +81,11 @@ fn sample(stepper: &Arc<Stepper>) -> Result<()> {
 
 fn follow_paths(process: AnyProcess) -> Result<()> {
     let (process, cancel) = (Arc::new(process), CancelFlag::default());
-    [(Estimand::Goal, None), (Estimand::Integral, Some(3.0))].into_iter().try_for_each(
-        |(p, horizon)| {
-            let spec = SampleSpec { estimand: p, horizon, cycle: false, warm_up: 0.0 };
-            Crude::new(process.clone(), spec, None).run(4, &mut Batch::new(KEY, 300, &cancel))
-        },
-    )
+    for (estimand, horizon) in [(Estimand::Goal, None), (Estimand::Integral, Some(3.0))] {
+        let spec = SampleSpec { estimand, horizon, cycle: false, warm_up: 0.0 };
+        Crude::new(process.clone(), spec, None).run(4, &mut Batch::new(KEY, 300, &cancel))?;
+    }
+    Ok(())
 }
 
 fn search_and_solve(program: &Program) -> Result<()> {

@@ -13,7 +13,7 @@
 //! "Adaptive importance sampling in general mixture classes", 2008).
 
 use super::digraph::chance;
-use super::growth::{Cut, Growth, Guide, Terrain};
+use super::growth::{Cut, FlowNetwork, Growth, Guide};
 use super::outage::Outage;
 use super::tree::Tree;
 use crate::Result;
@@ -51,15 +51,15 @@ pub struct CutSampler {
 }
 
 impl CutSampler {
-    pub fn new(terrain: &Terrain, tree: &Tree, cancel: &CancelFlag) -> Result<Self> {
+    pub fn new(network: &FlowNetwork, tree: &Tree, cancel: &CancelFlag) -> Result<Self> {
         let leaves = tree.leaves();
         let leaf_laws = laws(leaves.iter().map(|leaf| leaf.1));
         let shares = Categorical::new([1.0; LAWS].into_iter());
-        let mut builder = Self { leaves, leaf_laws, shares, pilot_estimate: 0.0 };
-        if !builder.leaves.is_empty() {
-            builder.fit(terrain, tree, cancel)?;
+        let mut sampler = Self { leaves, leaf_laws, shares, pilot_estimate: 0.0 };
+        if !sampler.leaves.is_empty() {
+            sampler.fit(network, tree, cancel)?;
         }
-        Ok(builder)
+        Ok(sampler)
     }
 
     /// An unlisted cut, and one over the chance of building it. There must be an open leaf.
@@ -69,19 +69,19 @@ impl CutSampler {
         growth: &mut Growth,
         batch: &mut Batch,
     ) -> Result<Option<(f64, Cut)>> {
-        Ok(self.spec(tree, growth, batch)?.map(|built| (self.weight(&built), built.cut)))
+        Ok(self.draw(tree, growth, batch)?.map(|built| (self.weight(&built), built.cut)))
     }
 
     /// The pilot has a seed of its own, so that every worker arrives at the same shares.
-    fn fit(&mut self, terrain: &Terrain, tree: &Tree, cancel: &CancelFlag) -> Result<()> {
-        let (mut growth, mut outage) = (Growth::new(terrain), Outage::new(&terrain.graph));
+    fn fit(&mut self, network: &FlowNetwork, tree: &Tree, cancel: &CancelFlag) -> Result<()> {
+        let (mut growth, mut outage) = (Growth::new(network), Outage::new(&network.graph));
         let mut batch = Batch::new(Key { seed: 0, stream: u64::MAX, index: 0 }, u64::MAX, cancel);
         let (mut found, mut tries) = (Vec::new(), 0);
         while tries < PILOT_CUTS.0 || (tries < PILOT_CUTS.1 && batch.tally.events < PILOT_EFFORT) {
             tries += 1;
-            if let Some(built) = self.spec(tree, &mut growth, &mut batch)? {
+            if let Some(built) = self.draw(tree, &mut growth, &mut batch)? {
                 outage.draw(&mut batch.rng);
-                if built.cut.is_nearest(&terrain.graph, &mut outage) {
+                if built.cut.is_nearest(&network.graph, &mut outage) {
                     found.push((built.cut.probability * self.weight(&built), built.chances));
                 }
             }
@@ -115,7 +115,7 @@ impl CutSampler {
         1.0 / (self.mixed(&built.chances) * built.survival)
     }
 
-    fn spec(&self, tree: &Tree, growth: &mut Growth, batch: &mut Batch) -> Result<Option<Built>> {
+    fn draw(&self, tree: &Tree, growth: &mut Growth, batch: &mut Batch) -> Result<Option<Built>> {
         let followed = self.shares.draw(&mut batch.rng);
         let index = self.leaf_laws[followed].draw(&mut batch.rng);
         let mut chances = self.leaf_laws.each_ref().map(|law| law.probability(index));

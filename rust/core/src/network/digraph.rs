@@ -9,6 +9,8 @@ use std::ops::Range;
 use super::order::Tie;
 use super::{Network, order};
 use crate::Result;
+use crate::numeric::distances;
+use crate::runtime::CancelFlag;
 
 /// Capacities are whole multiples of one over this, so that flows add up exactly and ties are ties.
 const RESOLUTION: f64 = (1u64 << 32) as f64;
@@ -51,7 +53,9 @@ impl Digraph {
     pub fn new(network: &Network) -> Result<Self> {
         network.check()?;
         let neighbours = network.neighbours();
-        let distance = order::distances(&neighbours, network.terminals[0]);
+        let (target, cancel) = (network.terminals[0], &CancelFlag::default());
+        let others = |node: usize| neighbours[node].iter().copied();
+        let distance = distances(neighbours.len(), others, |node| node == target, cancel)?;
         let (mut entry, mut exit) = (vec![0; distance.len()], vec![0; distance.len()]);
         let mut remoteness = Vec::new();
         for node in sweep_to_target(network, neighbours, &distance) {
@@ -88,7 +92,7 @@ impl Digraph {
             first_arc: (0..=remoteness.len())
                 .map(|vertex| sorted.partition_point(|&i| tailed[i].0 < vertex))
                 .collect(),
-            target: entry[network.terminals[0]],
+            target: entry[target],
             sources,
             failure: network.failures().collect(),
         })
@@ -122,7 +126,7 @@ impl Digraph {
 fn sweep_to_target(
     network: &Network,
     mut neighbours: Vec<Vec<usize>>,
-    distance: &[usize],
+    distance: &[u32],
 ) -> Vec<usize> {
     let target = network.terminals[0];
     for node in std::mem::take(&mut neighbours[target]) {

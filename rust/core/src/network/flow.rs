@@ -29,7 +29,7 @@ pub struct Flow<'a> {
     pub work: u64,
     pushes: Vec<(usize, i64)>,
     /// Stamped with `epoch`: a region that no residual arc leaves, around all the sources.
-    has_closed_class: Vec<u64>,
+    trapped: Vec<u64>,
     epoch: u64,
     /// Stamped with `round`: met by the current search, through the arc in `via`.
     seen: Vec<u64>,
@@ -48,7 +48,7 @@ impl<'a> Flow<'a> {
             value: 0,
             work: 0,
             pushes: Vec::new(),
-            has_closed_class: vec![0; size],
+            trapped: vec![0; size],
             epoch: 1,
             seen: vec![0; size],
             round: 0,
@@ -80,10 +80,10 @@ impl<'a> Flow<'a> {
 
     /// Repair a maximal flow after `vertex` became a source.
     pub fn push_from(&mut self, vertex: usize) {
-        if self.has_closed_class[vertex] != self.epoch {
+        if self.trapped[vertex] != self.epoch {
             while self.value < UNCUTTABLE && self.augment::<true>(vertex) {}
             for &reached in &self.queue {
-                self.has_closed_class[reached] = self.epoch;
+                self.trapped[reached] = self.epoch;
             }
         }
     }
@@ -91,7 +91,7 @@ impl<'a> Flow<'a> {
     /// The least cut if `vertex` were a sink. The flow must be maximal, and is left as it was.
     pub fn value_with_sink(&mut self, vertex: usize) -> i64 {
         let mark = self.mark();
-        if self.has_closed_class[vertex] == self.epoch {
+        if self.trapped[vertex] == self.epoch {
             while self.value < UNCUTTABLE && self.augment::<false>(vertex) {}
         }
         let value = self.value;
@@ -138,7 +138,7 @@ impl<'a> Flow<'a> {
                     self.fill::<FORWARD>(start, other);
                     return true;
                 }
-                let is_trapped = self.has_closed_class[other] == self.epoch;
+                let is_trapped = self.trapped[other] == self.epoch;
                 if self.side[other] == Side::Free && is_trapped != FORWARD {
                     self.queue.push(other);
                 }

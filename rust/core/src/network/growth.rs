@@ -55,17 +55,17 @@ impl Cut {
     }
 }
 
-/// What all growths on one graph share.
-pub struct Terrain {
+/// A graph, and what is worked out once for all the cuts grown on it.
+pub struct FlowNetwork {
     pub graph: Digraph,
     capacities: Vec<i64>,
     /// A maximum flow from the first source, as residuals and value, which saves long searches.
     first_flow: (Vec<i64>, i64),
     /// From each vertex some path to the target passes only through numbers this high or higher.
-    lifeline: Vec<usize>,
+    bottleneck: Vec<usize>,
 }
 
-impl Terrain {
+impl FlowNetwork {
     pub fn new(graph: Digraph) -> Self {
         let mut flow = Flow::new(&graph);
         flow.side[graph.target] = Side::Sink;
@@ -73,15 +73,15 @@ impl Terrain {
         flow.push_from(graph.sources[0]);
         let first_flow = (flow.residual, flow.value);
 
-        let mut lifeline = vec![0; graph.vertices()];
+        let mut bottleneck = vec![0; graph.vertices()];
         let mut open = std::collections::BinaryHeap::from([(graph.target, graph.target)]);
         while let Some((lowest, vertex)) = open.pop() {
-            if lowest > lifeline[vertex] {
-                lifeline[vertex] = lowest;
+            if lowest > bottleneck[vertex] {
+                bottleneck[vertex] = lowest;
                 open.extend(graph.entrances(vertex).map(|arc| (lowest.min(arc.head), arc.head)));
             }
         }
-        Self { capacities: graph.capacities(), graph, first_flow, lifeline }
+        Self { capacities: graph.capacities(), graph, first_flow, bottleneck }
     }
 
     /// For each source, the capacity of the least cut that belongs to it.
@@ -103,7 +103,7 @@ impl Terrain {
 }
 
 pub struct Growth<'a> {
-    terrain: &'a Terrain,
+    network: &'a FlowNetwork,
     flow: Flow<'a>,
     search: Search<'a>,
     source: usize,
@@ -122,12 +122,12 @@ pub struct Growth<'a> {
 }
 
 impl<'a> Growth<'a> {
-    pub fn new(terrain: &'a Terrain) -> Self {
-        let size = terrain.graph.vertices();
+    pub fn new(network: &'a FlowNetwork) -> Self {
+        let size = network.graph.vertices();
         Self {
-            terrain,
-            flow: Flow::new(&terrain.graph),
-            search: Search::new(&terrain.graph),
+            network,
+            flow: Flow::new(&network.graph),
+            search: Search::new(&network.graph),
             source: 0,
             border: vec![0; size.div_ceil(64)],
             saved_border: Vec::new(),
@@ -147,7 +147,7 @@ impl<'a> Growth<'a> {
 
     /// Begin a cut of the source with this index.
     pub fn start(&mut self, source: usize) {
-        let Terrain { graph, capacities, first_flow, .. } = self.terrain;
+        let FlowNetwork { graph, capacities, first_flow, .. } = self.network;
         match source {
             0 => self.flow.reset(&first_flow.0, first_flow.1),
             _ => self.flow.reset(capacities, 0),
@@ -183,7 +183,7 @@ impl<'a> Growth<'a> {
         if self.border.iter().any(|&word| word != 0) {
             return None;
         }
-        let graph = &self.terrain.graph;
+        let graph = &self.network.graph;
         let (components, heads): (Vec<_>, Vec<_>) =
             self.crossing(&self.rim).map(|arc| (arc.component, arc.head)).unzip();
         let probability = components.iter().map(|&component| graph.failure[component]).product();
@@ -238,20 +238,20 @@ impl<'a> Growth<'a> {
 
     /// The arcs from these vertices to beyond the cut.
     fn crossing(&self, tails: &[usize]) -> impl Iterator<Item = &Arc> {
-        let exits = tails.iter().flat_map(|&vertex| self.terrain.graph.exits(vertex));
+        let exits = tails.iter().flat_map(|&vertex| self.network.graph.exits(vertex));
         exits.filter(|arc| self.flow.side[arc.head] == Side::Sink)
     }
 
     /// The capacity of the arcs from the near side to `vertex`.
     fn inflow(&self, vertex: usize) -> i64 {
-        let graph = &self.terrain.graph;
+        let graph = &self.network.graph;
         let twins =
             graph.entrances(vertex).filter(|twin| self.flow.side[twin.head] == Side::Source);
         twins.map(|twin| graph.arcs[twin.twin].capacity).sum()
     }
 
     fn repair_flow(&mut self) {
-        let (graph, side) = (&self.terrain.graph, &self.flow.side);
+        let (graph, side) = (&self.network.graph, &self.flow.side);
         let is_outside = |arc: &Arc| side[arc.head] != Side::Source;
         self.rim.retain(|&vertex| graph.arcs[graph.span(vertex)].iter().any(is_outside));
         self.flow.maximise(&self.rim);
@@ -268,7 +268,7 @@ impl<'a> Growth<'a> {
         self.flow.side[vertex] = Side::Source;
         self.rim.push(vertex);
         self.highest_joined = self.highest_joined.max(vertex);
-        for arc in self.terrain.graph.exits(vertex) {
+        for arc in self.network.graph.exits(vertex) {
             self.flow.work += 2;
             if self.flow.side[arc.head] == Side::Free {
                 self.border[arc.head / 64] |= 1 << (arc.head % 64);
@@ -280,8 +280,8 @@ impl<'a> Growth<'a> {
         if self.enclosed[vertex] == self.look {
             return false;
         }
-        let (side, lifeline) = (&self.flow.side, &self.terrain.lifeline);
-        let is_safe = |v: usize| side[v] == Side::Sink || lifeline[v] > self.highest_joined;
+        let (side, bottleneck) = (&self.flow.side, &self.network.bottleneck);
+        let is_safe = |v: usize| side[v] == Side::Sink || bottleneck[v] > self.highest_joined;
         let reaches = self.search.all_reach(&[vertex], |a| side[a.head] != Side::Source, is_safe);
         if !reaches {
             self.search.dead_ends.iter().for_each(|&v| self.enclosed[v] = self.look);
@@ -291,9 +291,9 @@ impl<'a> Growth<'a> {
 
     /// Whether each vertex put beyond the cut still has a way to the target or an earlier source.
     fn none_enclosed(&mut self) -> bool {
-        let (side, lifeline) = (&self.flow.side, &self.terrain.lifeline);
+        let (side, bottleneck) = (&self.flow.side, &self.network.bottleneck);
         let is_terminal = |v: usize| side[v] == Side::Sink && !self.is_chosen[v];
-        let is_safe = |v: usize| lifeline[v] > self.highest_joined || is_terminal(v);
+        let is_safe = |v: usize| bottleneck[v] > self.highest_joined || is_terminal(v);
         self.search.all_reach(&self.beyond, |arc| side[arc.head] != Side::Source, is_safe)
     }
 }

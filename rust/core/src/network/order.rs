@@ -101,19 +101,3 @@ pub fn positions(order: &[usize]) -> Vec<usize> {
     }
     position
 }
-
-/// Each node's distance from `start` in links; `usize::MAX` if there is no way.
-pub fn distances(neighbours: &[Vec<usize>], start: usize) -> Vec<usize> {
-    let mut distance = vec![usize::MAX; neighbours.len()];
-    distance[start] = 0;
-    let mut queue = std::collections::VecDeque::from([start]);
-    while let Some(node) = queue.pop_front() {
-        for &other in &neighbours[node] {
-            if distance[other] == usize::MAX {
-                distance[other] = distance[node] + 1;
-                queue.push_back(other);
-            }
-        }
-    }
-    distance
-}

@@ -8,7 +8,7 @@ use std::collections::BinaryHeap;
 
 use super::Network;
 use super::digraph::{Digraph, UNCUTTABLE, chance};
-use super::growth::{Branch, Cut, Growth, Guide, Terrain};
+use super::growth::{Branch, Cut, FlowNetwork, Growth, Guide};
 use super::outage::Outage;
 use crate::Result;
 use crate::runtime::CancelFlag;
@@ -35,18 +35,18 @@ pub struct Tree {
 impl Tree {
     /// Explore until no leaf is open, or the tree and the arcs looked at are `enough`.
     pub fn grow(
-        terrain: &Terrain,
+        network: &FlowNetwork,
         cancel: &CancelFlag,
         mut enough: impl FnMut(&Self, u64) -> bool,
     ) -> Result<Self> {
         let mut tree = Self { nodes: Vec::new(), open: BinaryHeap::new(), cuts: Vec::new() };
-        for (source, capacity) in terrain.least_cuts().enumerate() {
+        for (source, capacity) in network.least_cuts().enumerate() {
             cancel.check()?;
             if capacity < UNCUTTABLE {
                 tree.add(Node::Root { source }, capacity);
             }
         }
-        let (mut growth, mut outage) = (Growth::new(terrain), Outage::new(&terrain.graph));
+        let (mut growth, mut outage) = (Growth::new(network), Outage::new(&network.graph));
         let mut work = 0;
         while !enough(&tree, work + NODE_WORK * tree.nodes.len() as u64) {
             cancel.check()?;
@@ -55,7 +55,7 @@ impl Tree {
             tree.replay(parent, &mut growth);
             if let Some(cut) = growth.cut() {
                 outage.repair_all();
-                if cut.is_nearest(&terrain.graph, &mut outage) {
+                if cut.is_nearest(&network.graph, &mut outage) {
                     tree.cuts.push(cut);
                 }
                 continue;
@@ -120,10 +120,10 @@ pub fn likeliest_cuts(
     count: usize,
     cancel: &CancelFlag,
 ) -> Result<Vec<Vec<usize>>> {
-    let terrain = Terrain::new(Digraph::new(network)?);
+    let flows = FlowNetwork::new(Digraph::new(network)?);
     let mut minimal: Vec<Vec<usize>> = Vec::new();
     let mut read = 0;
-    Tree::grow(&terrain, cancel, |Tree { cuts, .. }, work| {
+    Tree::grow(&flows, cancel, |Tree { cuts, .. }, work| {
         // A cut that is minimal for its own source may hold one that cuts off another.
         for Cut { components, .. } in &cuts[read..] {
             if !minimal.iter().any(|smaller| smaller.iter().all(|c| components.contains(c))) {

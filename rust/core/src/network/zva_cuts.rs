@@ -15,7 +15,7 @@
 use super::Network;
 use super::cut_sampler::CutSampler;
 use super::digraph::Digraph;
-use super::growth::{Growth, Terrain};
+use super::growth::{FlowNetwork, Growth};
 use super::outage::Outage;
 use super::tree::Tree;
 use crate::Result;
@@ -36,13 +36,13 @@ const CRITICAL_STRIDE: u64 = 8;
 /// A batch's `sums` estimate, by component, the chance that its repair alone would mend the
 /// network, times the number of samples.
 pub struct ZvaCuts {
-    terrain: Terrain,
+    network: FlowNetwork,
     tree: Tree,
     listed: Categorical,
     /// The sum of the listed cuts' probabilities, and of those that hold each component.
     listed_total: f64,
     listed_by_component: Vec<f64>,
-    builder: CutSampler,
+    unlisted: CutSampler,
     building: f64,
     factor: f64,
 }
@@ -50,26 +50,26 @@ pub struct ZvaCuts {
 impl ZvaCuts {
     /// Each sample is recorded times `factor`; the `sums` are not.
     pub fn new(network: &Network, factor: f64, cancel: &CancelFlag) -> Result<Self> {
-        let terrain = Terrain::new(Digraph::new(network)?);
-        let tree = list_cuts(&terrain, cancel)?;
+        let network = FlowNetwork::new(Digraph::new(network)?);
+        let tree = list_cuts(&network, cancel)?;
         let listed_total = tree.listed();
-        let mut listed_by_component = vec![0.0; network.components()];
+        let mut listed_by_component = vec![0.0; network.graph.failure.len()];
         for cut in &tree.cuts {
             cut.components.iter().for_each(|&c| listed_by_component[c] += cut.probability);
         }
         let listed = Categorical::new(tree.cuts.iter().map(|cut| cut.probability));
-        let builder = CutSampler::new(&terrain, &tree, cancel)?;
-        let building = match tree.unlisted().max(builder.pilot_estimate) {
+        let unlisted = CutSampler::new(&network, &tree, cancel)?;
+        let building = match tree.unlisted().max(unlisted.pilot_estimate) {
             0.0 => 0.0,
-            unlisted => (BUILDING_BOOST * unlisted / listed_total).clamp(LEAST_BUILDING, 1.0),
+            rest => (BUILDING_BOOST * rest / listed_total).clamp(LEAST_BUILDING, 1.0),
         };
         Ok(Self {
-            terrain,
+            network,
             tree,
             listed,
             listed_total,
             listed_by_component,
-            builder,
+            unlisted,
             building,
             factor,
         })
@@ -81,9 +81,9 @@ impl ZvaCuts {
     }
 }
 
-fn list_cuts(terrain: &Terrain, cancel: &CancelFlag) -> Result<Tree> {
+fn list_cuts(network: &FlowNetwork, cancel: &CancelFlag) -> Result<Tree> {
     let mut next_look = TREE_EFFORT.0;
-    Tree::grow(terrain, cancel, |tree, work| {
+    Tree::grow(network, cancel, |tree, work| {
         if work < next_look {
             return false;
         }
@@ -96,11 +96,11 @@ fn list_cuts(terrain: &Terrain, cancel: &CancelFlag) -> Result<Tree> {
 
 impl Sampler for ZvaCuts {
     fn run(&self, samples: u64, batch: &mut Batch) -> Result<()> {
-        let graph = &self.terrain.graph;
-        let (mut growth, mut outage) = (Growth::new(&self.terrain), Outage::new(graph));
+        let graph = &self.network.graph;
+        let (mut growth, mut outage) = (Growth::new(&self.network), Outage::new(graph));
         // The listed cuts are credited in full, and the samples take back what is not critical.
         batch.tally.sums = self.listed_by_component.iter().map(|p| p * samples as f64).collect();
-        let increment = samples as f64 / samples.div_ceil(CRITICAL_STRIDE) as f64;
+        let stride = samples as f64 / samples.div_ceil(CRITICAL_STRIDE) as f64;
         for sample in 0..samples {
             let mut value = self.listed_total;
             let is_examined = sample % CRITICAL_STRIDE == 0;
@@ -110,20 +110,20 @@ impl Sampler for ZvaCuts {
                 if is_examined {
                     let critical = if is_nearest { outage.critical() } else { Vec::new() };
                     for &component in cut.components.iter().filter(|c| !critical.contains(c)) {
-                        batch.tally.sums[component] -= increment * value;
+                        batch.tally.sums[component] -= stride * value;
                     }
                 }
                 value *= f64::from(is_nearest);
             }
             if uniform(&mut batch.rng) < self.building
-                && let Some((weight, cut)) = self.builder.build(&self.tree, &mut growth, batch)?
+                && let Some((weight, cut)) = self.unlisted.build(&self.tree, &mut growth, batch)?
             {
                 let weight = weight / self.building;
                 outage.draw(&mut batch.rng);
                 if cut.is_nearest(graph, &mut outage) {
                     value += weight * cut.probability;
                     for component in if is_examined { outage.critical() } else { Vec::new() } {
-                        batch.tally.sums[component] += increment * weight * cut.probability;
+                        batch.tally.sums[component] += stride * weight * cut.probability;
                     }
                 }
             }

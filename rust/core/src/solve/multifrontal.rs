@@ -28,19 +28,18 @@ pub struct Multifrontal {
 }
 
 impl Multifrontal {
-    /// None if the meter would not allow it.
+    /// For the states that a sparse elimination has left. None if the meter would not allow it.
     pub fn plan(
-        reduction: Elimination<Wide>,
+        left: Elimination<Wide>,
         all_gains: &[Gains],
         meter: &mut Meter,
     ) -> Result<Option<Self>> {
-        let kept: Vec<usize> =
-            (0..reduction.rows.len()).filter(|&s| !reduction.removed[s]).collect();
-        let mut numbers = vec![0; reduction.rows.len()];
+        let kept: Vec<usize> = (0..left.rows.len()).filter(|&s| !left.removed[s]).collect();
+        let mut numbers = vec![0; left.rows.len()];
         kept.iter().zip(0..).for_each(|(&state, number)| numbers[state] = number);
         let mut neighbours = Vec::with_capacity(kept.len());
         for &state in &kept {
-            let others: Vec<u32> = reduction.neighbours(state).map(|s| numbers[s]).collect();
+            let others: Vec<u32> = left.neighbours(state).map(|s| numbers[s]).collect();
             meter.spend(32 * (2 + others.len()))?;
             neighbours.push(others);
         }
@@ -48,10 +47,10 @@ impl Multifrontal {
         let Some(dissection) = dissection else { return Ok(None) };
         let (mut moves, mut gains) = (vec![vec![]; dissection.fronts.len()], vec![]);
         for (&state, source) in kept.iter().zip(0..) {
-            let row = &reduction.rows[state];
+            let row = &left.rows[state];
             meter.spend(32 * row.len())?;
             // A state's row and gains can be scaled together at will; its sum never grows.
-            let total: Wide = reduction.total(state);
+            let total = left.total(state);
             let scale = if total.is_zero() { Wide::ONE } else { Wide::from(CEILING) / total };
             for &(target, rate) in row {
                 let target = numbers[target as usize];

@@ -146,7 +146,7 @@ impl<'a> Steps<'a> {
     fn most_hazard(&self) -> f64 {
         match self.chain.poisson {
             true => 1.0 - (2.0 * self.taken + 300.0) / self.chain.steps,
-            false => f64::from(u8::from(self.taken < self.chain.steps)),
+            false => f64::from(self.taken < self.chain.steps),
         }
     }
 

@@ -15,8 +15,9 @@ use crate::runtime::Batch;
 /// The events taken between two visits to the tally.
 const STRETCH: usize = 256;
 
+/// A state's moves, and what it means to enter it.
 #[derive(Clone, Copy)]
-struct Leg {
+struct Row {
     moves: Span,
     ends: bool,
     is_goal: bool,
@@ -28,15 +29,15 @@ struct Leg {
 /// One of the paths: where it is, what its sample has earned, and how many it has still to take.
 #[derive(Clone, Copy)]
 struct Lane<'a> {
-    leg: &'a Leg,
+    row: &'a Row,
     numerator: f64,
     denominator: f64,
     left: u64,
 }
 
 pub struct Interleaved {
-    legs: Vec<Leg>,
-    first: Leg,
+    rows: Vec<Row>,
+    first: Row,
 }
 
 impl Interleaved {
@@ -51,24 +52,24 @@ impl Interleaved {
         let leaving = |state| {
             let (moves, wait) = table.moves(state);
             let (numerator, denominator) = spec.stay(table.signals(&state).reward, wait);
-            let leg = Leg { moves, ends: false, is_goal: false, numerator, denominator };
-            wait.is_finite().then_some(leg)
+            let row = Row { moves, ends: false, is_goal: false, numerator, denominator };
+            wait.is_finite().then_some(row)
         };
         let first = leaving(0)?;
-        let leg = |state| match is_goal(state) || table.signals(&state).stop {
-            true => Some(Leg { ends: true, is_goal: is_goal(state), ..first }),
+        let row = |state| match is_goal(state) || table.signals(&state).stop {
+            true => Some(Row { ends: true, is_goal: is_goal(state), ..first }),
             false => leaving(state),
         };
-        Some(Self { legs: (0..table.chain.len() as u32).map(leg).collect::<Option<_>>()?, first })
+        Some(Self { rows: (0..table.chain.len() as u32).map(row).collect::<Option<_>>()?, first })
     }
 
     pub fn sample(&self, table: &Table, samples: u64, batch: &mut Batch) -> Result<()> {
         // Shares are fixed in advance: to take the samples that end first would favour short ones.
-        let (leg, half) = (&self.first, samples / 2);
+        let (row, half) = (&self.first, samples / 2);
         let lanes = [half, samples - half].map(|left| Lane {
-            leg,
-            numerator: leg.numerator,
-            denominator: leg.denominator,
+            row,
+            numerator: row.numerator,
+            denominator: row.denominator,
             left,
         });
         let lanes = self.run(table, lanes, batch)?;
@@ -88,15 +89,14 @@ impl Interleaved {
             let (mut count, mut events, mut rng) = (0, 0, batch.rng.clone());
             while events < STRETCH && all_go_on(&lanes) {
                 for lane in &mut lanes {
-                    let leg = &self.legs[table.draw(lane.leg.moves, &mut rng) as usize];
-                    finished[count] =
-                        (lane.numerator + f64::from(u8::from(leg.is_goal)), lane.denominator);
-                    count += usize::from(leg.ends);
+                    let row = &self.rows[table.draw(lane.row.moves, &mut rng) as usize];
+                    finished[count] = (lane.numerator + f64::from(row.is_goal), lane.denominator);
+                    count += usize::from(row.ends);
                     *lane = Lane {
-                        leg,
-                        numerator: unless(leg.ends, lane.numerator) + leg.numerator,
-                        denominator: unless(leg.ends, lane.denominator) + leg.denominator,
-                        left: lane.left - u64::from(leg.ends),
+                        row,
+                        numerator: unless(row.ends, lane.numerator) + row.numerator,
+                        denominator: unless(row.ends, lane.denominator) + row.denominator,
+                        left: lane.left - u64::from(row.ends),
                     };
                 }
                 events += N;

@@ -43,18 +43,12 @@ impl ChainImportance {
             Estimand::Onsets | Estimand::Goal => 0.0,
         };
         let incomes: Vec<f64> = (0..chain.len()).map(income).collect();
-        let mut gains: Vec<f64> =
-            (0..chain.len()).map(|s| f64::from(u8::from(is_goal(s)))).collect();
+        let mut gains: Vec<f64> = (0..chain.len()).map(|s| f64::from(is_goal(s))).collect();
         let rates = |state| chain.moves(state).filter(move |&(target, _)| target != state);
         let meter = &mut Meter::new(cancel, f64::INFINITY, usize::MAX);
         let sweeps = tuning::MOST_WORK.div_ceil(1 + chain.rates.entries());
-        System::new(order, rates, vec![ending; chain.len()]).iterate(
-            &incomes,
-            &mut gains,
-            sweeps,
-            tuning::SETTLED,
-            meter,
-        )?;
+        let mut system = System::new(order, rates, vec![ending; chain.len()]);
+        system.iterate(&incomes, &mut gains, sweeps, tuning::SETTLED, meter)?;
 
         let from_start = |state: usize| {
             if !spec.cycle || is_goal(state) {

@@ -194,7 +194,7 @@ impl ValueApproximation {
 
     /// 1 for a gain made with this much time left, or 0 if that is in the warm-up.
     fn counts(&self, left: f64) -> f64 {
-        f64::from(u8::from(self.spec.horizon.is_some_and(|horizon| left <= horizon)))
+        f64::from(self.spec.horizon.is_some_and(|horizon| left <= horizon))
     }
 
     fn at_horizon(&self, cursor: &Cursor) -> f64 {

@@ -114,7 +114,7 @@ impl Table {
         estimand: Option<Estimand>,
         meter: &mut Meter,
     ) -> Result<()> {
-        let (width, counts) = (self.width, f64::from(u8::from(estimand.is_some())));
+        let (width, counts) = (self.width, f64::from(estimand.is_some()));
         for goal in graph.of_kind(Kind::Goal) {
             self.values.iter_mut().skip(goal).step_by(width).for_each(|value| *value = counts);
         }
