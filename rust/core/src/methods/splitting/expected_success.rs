@@ -146,11 +146,8 @@ impl<P: Process> Level<'_, P> {
         let mut more = if self.floor.is_some() { self.settings.successes / 2 } else { 8 }.max(1);
         loop {
             let (done, spent) = (seen.stage.trials, rounds.spent);
-            for part in
-                rounds.run(done..done + more, |part, batch| self.try_out(part, upper, batch))?
-            {
-                seen.add(part);
-            }
+            let work = |trials, batch: &mut Batch| self.try_out(trials, upper, batch);
+            rounds.run(done..done + more, work)?.into_iter().for_each(|part| seen.add(part));
             seen.stage.events += rounds.spent - spent;
             let Stage { trials, successes, events, .. } = seen.stage;
             let wanted = wanted(&seen);

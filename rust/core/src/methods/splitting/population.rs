@@ -8,7 +8,7 @@ use serde::Deserialize;
 
 use super::reservoir::Reservoir;
 use super::trial::branch;
-use super::{SplittingSetup, TrialRunner, check_thresholds, threshold_at};
+use super::{SplittingSetup, check_thresholds, threshold_at};
 use crate::error::{Result, require};
 use crate::path::Path;
 use crate::process::Process;
@@ -38,30 +38,30 @@ pub struct Population {
 }
 
 /// A path, halted where it first rose above the last cut. The least important is the greatest.
-struct Climber<S> {
+struct Replica<S> {
     importance: f64,
     path: Path<S>,
 }
 
-impl<S> Ord for Climber<S> {
+impl<S> Ord for Replica<S> {
     fn cmp(&self, other: &Self) -> Ordering {
         other.importance.total_cmp(&self.importance)
     }
 }
 
-impl<S> PartialOrd for Climber<S> {
+impl<S> PartialOrd for Replica<S> {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
     }
 }
 
-impl<S> PartialEq for Climber<S> {
+impl<S> PartialEq for Replica<S> {
     fn eq(&self, other: &Self) -> bool {
         self.cmp(other).is_eq()
     }
 }
 
-impl<S> Eq for Climber<S> {}
+impl<S> Eq for Replica<S> {}
 
 impl Population {
     pub fn new(setup: SplittingSetup, settings: Settings) -> Result<Self> {
@@ -83,18 +83,8 @@ impl Population {
             let (mut below, mut entries) = (0.0, Reservoir::new(self.first_effort()));
             for _ in 0..*main_trials {
                 batch.tick()?;
-                below += runner.main_trial(
-                    process,
-                    &mut main,
-                    threshold,
-                    batch,
-                    |from, to, path, batch| {
-                        if from < threshold && to >= threshold {
-                            entries.offer(path, batch);
-                        }
-                        Ok(())
-                    },
-                )?;
+                below +=
+                    runner.gather_entries(process, &mut main, threshold, &mut entries, batch)?;
             }
             let flow = entries.offered as f64 / *main_trials as f64;
             let above = match scheme {
@@ -164,7 +154,10 @@ impl Population {
         let (floor, top) = (thresholds[0], thresholds[thresholds.len() - 1]);
         let mut waiting = BinaryHeap::with_capacity(paths);
         for entry in entries.in_turn(batch).take(paths) {
-            waiting.push(new_climber(runner, process, entry, batch)?);
+            let mut path = entry.clone();
+            process.redraw(&mut path.state, &mut batch.rng);
+            let importance = runner.importance(process, &path)?.unwrap_or(f64::MAX);
+            waiting.push(Replica { importance, path });
         }
         let (mut total, mut weight) = (0.0, 1.0 / paths as f64);
         let (mut tied, mut ended) = (vec![], vec![]);
@@ -173,40 +166,28 @@ impl Population {
                 tied.extend(waiting.pop());
             }
             let zone = floor..if cut < top { cut.next_up() } else { f64::INFINITY };
-            for mut climber in tied.drain(..) {
+            for mut replica in tied.drain(..) {
                 let (gain, risen) =
-                    runner.climb(process, &mut climber.path, zone.clone(), batch)?;
+                    runner.climb(process, &mut replica.path, zone.clone(), batch)?;
                 total += weight * gain;
                 match risen {
-                    Some(importance) => waiting.push(Climber { importance, ..climber }),
-                    None => ended.push(climber),
+                    Some(importance) => waiting.push(Replica { importance, ..replica }),
+                    None => ended.push(replica),
                 }
             }
             if waiting.is_empty() {
                 break;
             }
             weight *= waiting.len() as f64 / paths as f64;
-            for climber in &mut ended {
+            for replica in &mut ended {
                 let survivor = &waiting.as_slice()[batch.rng.random_range(0..waiting.len())];
-                climber.importance = survivor.importance;
-                branch(process, &survivor.path, &mut climber.path, batch);
+                replica.importance = survivor.importance;
+                branch(process, &survivor.path, &mut replica.path, batch);
             }
             waiting.extend(ended.drain(..));
         }
         Ok(total)
     }
-}
-
-fn new_climber<P: Process>(
-    runner: &TrialRunner,
-    process: &P,
-    entry: &Path<P::State>,
-    batch: &mut Batch,
-) -> Result<Climber<P::State>> {
-    let mut path = entry.clone();
-    process.redraw(&mut path.state, &mut batch.rng);
-    let importance = runner.importance(process, &path)?.unwrap_or(f64::MAX);
-    Ok(Climber { importance, path })
 }
 
 impl Sampler for Population {

@@ -59,15 +59,12 @@ fn ascend<P: Process>(
         peaks.sort_by(|a, b| b.importance.total_cmp(&a.importance));
         peaks.truncate(survivors);
         let Some(quantile) = peaks.pop() else { return Ok(Ending::Done) };
-        let next_threshold = quantile.importance;
-        thresholds.push(next_threshold);
+        let threshold = quantile.importance;
+        thresholds.push(threshold);
         let mut starts = vec![quantile.path];
         if sequential {
-            let entries = runs
-                .all(next_threshold, rounds)?
-                .into_iter()
-                .filter(|peak| peak.importance >= next_threshold);
-            starts.extend(entries.map(|peak| peak.path));
+            let peaks = runs.all(threshold, rounds)?.into_iter();
+            starts.extend(peaks.filter(|peak| peak.importance >= threshold).map(|peak| peak.path));
             starts.shuffle(&mut rounds.rng());
             starts.truncate(survivors);
         }
@@ -92,15 +89,15 @@ struct Peak<S> {
 }
 
 impl<P: Process> Runs<'_, P> {
-    /// The peaks of runs that stop on reaching `next_threshold`.
-    fn all(&self, next_threshold: f64, rounds: &mut Rounds) -> Result<Vec<Peak<P::State>>> {
+    /// The peaks of runs that stop on reaching `threshold`.
+    fn all(&self, threshold: f64, rounds: &mut Rounds) -> Result<Vec<Peak<P::State>>> {
         let some = |runs: Range<usize>, batch: &mut Batch| -> Result<Vec<_>> {
-            runs.map(|run| self.one(run, next_threshold, batch)).collect()
+            runs.map(|run| self.one(run, threshold, batch)).collect()
         };
         Ok(rounds.run(0..self.settings.runs, some)?.into_iter().flatten().collect())
     }
 
-    fn one(&self, run: usize, next_threshold: f64, batch: &mut Batch) -> Result<Peak<P::State>> {
+    fn one(&self, run: usize, threshold: f64, batch: &mut Batch) -> Result<Peak<P::State>> {
         let Self { process, runner, .. } = *self;
         let mut path = runner.main.blank(process);
         match self.starts.len() {
@@ -109,12 +106,11 @@ impl<P: Process> Runs<'_, P> {
         }
         let mut peak = Peak { importance: f64::NEG_INFINITY, path: path.clone(), gained: false };
         for _ in 0..self.settings.length {
-            if let Some(higher) =
-                runner.importance(process, &path)?.filter(|&i| i > peak.importance)
-            {
+            let importance = runner.importance(process, &path)?;
+            if let Some(higher) = importance.filter(|&i| i > peak.importance) {
                 peak.importance = higher;
                 peak.path.clone_from(&path);
-                if higher >= next_threshold {
+                if higher >= threshold {
                     break;
                 }
             }

@@ -4,8 +4,6 @@
 //! times. A trial may sink a few levels before it is given up, since a state can be worth much for
 //! what it leads to later: a backlog upstream, say.
 
-use std::ops::Range;
-
 use rand::seq::SliceRandom;
 use serde::Deserialize;
 
@@ -16,7 +14,7 @@ use crate::error::{Result, require};
 use crate::path::Path;
 use crate::process::Process;
 use crate::runtime::pilot_rounds::{Ending, Report, Rounds};
-use crate::runtime::{Batch, CancelFlag, Key};
+use crate::runtime::{CancelFlag, Key};
 use crate::with_process;
 
 #[derive(Debug, Deserialize)]
@@ -57,97 +55,66 @@ pub fn run(
 ) -> Result<Report<LevelRecord>> {
     check_thresholds(&settings.thresholds)?;
     require(settings.trials.len() == settings.thresholds.len(), "one count of trials per level")?;
-    let runner = &setup.runner;
-    Rounds::report(limits, cancel, |rounds, levels| {
-        with_process!(&*setup.process, process => {
-            Pilot { process, runner, settings }.ascend(rounds, levels)
-        })
-    })
+    Rounds::report(
+        limits,
+        cancel,
+        |rounds, levels| with_process!(&*setup.process, p => ascend(p, &setup.runner, settings, rounds, levels)),
+    )
 }
 
-struct Pilot<'a, P> {
-    process: &'a P,
-    runner: &'a TrialRunner,
-    settings: &'a Settings,
-}
-
-impl<P: Process> Pilot<'_, P> {
-    fn ascend(&self, rounds: &mut Rounds, records: &mut Vec<LevelRecord>) -> Result<Ending> {
-        let Settings { thresholds, trials, depth, .. } = self.settings;
-        let mut found =
-            rounds.run(0..self.settings.main_trials, |n, batch| self.enter(n, batch))?;
-        for (level, trials) in trials.iter().enumerate() {
-            let mut entries: Vec<Entry<P::State>> = found.into_iter().flatten().collect();
-            entries.shuffle(&mut rounds.rng());
-            entries.truncate(self.settings.entries);
-            if entries.is_empty() {
-                return Ok(Ending::Stuck);
-            }
-            let each = trials.div_ceil(entries.len()).max(1);
-            let zone =
-                thresholds[level.saturating_sub(*depth)]..threshold_at(thresholds, level + 1);
-            let parts = rounds.run(0..entries.len(), |numbers, batch| {
-                let (mut path, mut fates, mut risen) =
-                    (self.runner.main.blank(self.process), vec![], vec![]);
-                for number in numbers {
-                    let (mut gain, before) = (0.0, risen.len());
-                    for _ in 0..each {
-                        branch(self.process, &entries[number].1, &mut path, batch);
-                        batch.spend(self.settings.copy_cost)?;
-                        let (earned, rise) =
-                            self.runner.climb(self.process, &mut path, zone.clone(), batch)?;
-                        gain += earned;
-                        risen.extend(rise.map(|_| (number, path.clone())));
-                    }
-                    fates.push((gain / each as f64, (risen.len() - before) as f64 / each as f64));
+fn ascend<P: Process>(
+    process: &P,
+    runner: &TrialRunner,
+    settings: &Settings,
+    rounds: &mut Rounds,
+    records: &mut Vec<LevelRecord>,
+) -> Result<Ending> {
+    let Settings { thresholds, depth, .. } = settings;
+    let mut found = rounds.run(0..settings.main_trials, |numbers, batch| {
+        let (mut path, lowest) = (runner.main.blank(process), threshold_at(thresholds, 0));
+        let mut crossings = Reservoir::new(settings.entries / 4);
+        for _ in numbers {
+            runner.gather_entries(process, &mut path, lowest, &mut crossings, batch)?;
+        }
+        Ok(Vec::from_iter(crossings.kept.into_iter().map(|path| (0, path))))
+    })?;
+    for (level, effort) in settings.trials.iter().enumerate() {
+        let mut entries: Vec<Entry<P::State>> = found.into_iter().flatten().collect();
+        entries.shuffle(&mut rounds.rng());
+        entries.truncate(settings.entries);
+        if entries.is_empty() {
+            return Ok(Ending::Stuck);
+        }
+        let each = effort.div_ceil(entries.len()).max(1);
+        let zone = thresholds[level.saturating_sub(*depth)]..threshold_at(thresholds, level + 1);
+        let parts = rounds.run(0..entries.len(), |numbers, batch| {
+            let (mut path, mut fates, mut risen) = (runner.main.blank(process), vec![], vec![]);
+            for number in numbers {
+                let (mut gain, before) = (0.0, risen.len());
+                for _ in 0..each {
+                    branch(process, &entries[number].1, &mut path, batch);
+                    batch.spend(settings.copy_cost)?;
+                    let (earned, rise) = runner.climb(process, &mut path, zone.clone(), batch)?;
+                    gain += earned;
+                    risen.extend(rise.map(|_| (number, path.clone())));
                 }
-                Ok((fates, risen))
-            })?;
-            let fates: Vec<Vec<(f64, f64)>>;
-            (fates, found) = parts.into_iter().unzip();
-            let (gains, climbs) = fates.into_iter().flatten().unzip();
-            records.push(LevelRecord {
-                gains,
-                climbs,
-                trials_each: each,
-                ..self.describe(&entries)
-            });
-        }
-        Ok(Ending::Done)
-    }
-
-    /// Some of the crossings of the lowest threshold by main trials.
-    fn enter(&self, trials: Range<usize>, batch: &mut Batch) -> Result<Vec<Entry<P::State>>> {
-        let threshold = threshold_at(&self.settings.thresholds, 0);
-        let mut crossings = Reservoir::new(self.settings.entries / 4);
-        let mut path = self.runner.main.blank(self.process);
-        for _ in trials {
-            self.runner.main_trial(
-                self.process,
-                &mut path,
-                threshold,
-                batch,
-                |last, now, path, batch| {
-                    if last < threshold && threshold <= now {
-                        crossings.offer(path, batch);
-                    }
-                    Ok(())
-                },
-            )?;
-        }
-        Ok(crossings.kept.into_iter().map(|path| (0, path)).collect())
-    }
-
-    fn describe(&self, entries: &[Entry<P::State>]) -> LevelRecord {
-        let mut record = LevelRecord::default();
-        for (parent, path) in entries {
+                fates.push((gain / each as f64, (risen.len() - before) as f64 / each as f64));
+            }
+            Ok((fates, risen))
+        })?;
+        let fates: Vec<Vec<(f64, f64)>>;
+        (fates, found) = parts.into_iter().unzip();
+        let (gains, climbs) = fates.into_iter().flatten().unzip();
+        let mut record = LevelRecord { gains, climbs, trials_each: each, ..LevelRecord::default() };
+        for (parent, path) in &entries {
             let mut variables = vec![];
-            self.process.read_variables(&path.state, &mut variables);
+            process.read_variables(&path.state, &mut variables);
             record.variables.push(variables);
             record.times.push(path.time);
-            record.heights.push(self.process.signals(&path.state).importance);
+            record.heights.push(process.signals(&path.state).importance);
             record.parents.push(*parent);
         }
-        record
+        records.push(record);
     }
+    Ok(Ending::Done)
 }

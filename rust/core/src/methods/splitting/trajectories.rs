@@ -28,7 +28,7 @@ pub struct Settings {
 }
 
 /// A trial that was kept: its parent in the stage before, and the random numbers it began with.
-struct Birth {
+struct Success {
     parent: usize,
     rng: Rng,
 }
@@ -43,30 +43,31 @@ pub fn family(
     check_thresholds(&settings.thresholds)?;
     require((1..=settings.size).contains(&paths), "a family is part of its population")?;
     with_process!(&*setup.process, process => {
-            let climber = Climber { process, runner: &setup.runner, settings };
-            let (weight, stages) = climber.breed(batch)?;
-            let mut family = Trajectories::default();
-            for member in 0..paths {
-                climber.retrace(&stages, member, &mut family, batch)?;
-    family.end_path(weight / paths as f64);
-            }
-            Ok(family)
-        })
+        let splitting = FixedSuccess { process, runner: &setup.runner, settings };
+        let (weight, stages) = splitting.run(batch)?;
+        let mut family = Trajectories::default();
+        for member in 0..paths {
+            splitting.replay(&stages, member, &mut family, batch)?;
+            family.end_path(weight / paths as f64);
+        }
+        Ok(family)
+    })
 }
 
-struct Climber<'a, P> {
+struct FixedSuccess<'a, P> {
     process: &'a P,
     runner: &'a TrialRunner,
     settings: &'a Settings,
 }
 
-impl<P: Process> Climber<'_, P> {
-    fn breed(&self, batch: &mut Batch) -> Result<(f64, Vec<Vec<Birth>>)> {
+impl<P: Process> FixedSuccess<'_, P> {
+    /// The population's weight, and the successes of each stage.
+    fn run(&self, batch: &mut Batch) -> Result<(f64, Vec<Vec<Success>>)> {
         let (process, size) = (self.process, self.settings.size);
         let mut path = self.runner.main.blank(process);
-        let (mut weight, mut stages, mut parents) = (1.0, Vec::new(), Vec::new());
+        let (mut weight, mut stages, mut parents) = (1.0, vec![], vec![]);
         for stage in 0..=self.settings.thresholds.len() {
-            let (mut births, mut children, mut trials) = (Vec::new(), Vec::new(), 0u64);
+            let (mut successes, mut children, mut trials) = (vec![], vec![], 0u64);
             loop {
                 let parent = batch.rng.random_range(0..size);
                 let rng = batch.rng.clone();
@@ -75,40 +76,40 @@ impl<P: Process> Climber<'_, P> {
                     None => self.runner.main.begin(process, &mut path, batch)?,
                 }
                 if self.climb(&mut path, stage, batch, |_| Ok(()))? {
-                    if births.len() == size {
+                    if successes.len() == size {
                         break;
                     }
-                    births.push(Birth { parent, rng });
+                    successes.push(Success { parent, rng });
                     children.push(path.clone());
                 }
                 trials += 1;
             }
             weight *= size as f64 / trials as f64;
-            stages.push(births);
+            stages.push(successes);
             parents = children;
         }
         Ok((weight, stages))
     }
 
-    fn retrace(
+    fn replay(
         &self,
-        stages: &[Vec<Birth>],
+        stages: &[Vec<Success>],
         mut member: usize,
         family: &mut Trajectories,
         batch: &mut Batch,
     ) -> Result<()> {
-        let mut line = Vec::new();
-        for births in stages.iter().rev() {
-            line.push(&births[member].rng);
-            member = births[member].parent;
+        let mut ancestors = vec![];
+        for successes in stages.iter().rev() {
+            ancestors.push(&successes[member].rng);
+            member = successes[member].parent;
         }
-        let (process, mut values) = (self.process, Vec::new());
+        let (process, mut values) = (self.process, vec![]);
         let mut note = |path: &Path<P::State>| {
             process.read_variables(&path.state, &mut values);
             family.push(path.time, &values, self.settings.room)
         };
         let mut path = self.runner.main.blank(process);
-        for (stage, rng) in line.into_iter().rev().enumerate() {
+        for (stage, rng) in ancestors.into_iter().rev().enumerate() {
             batch.rng = rng.clone();
             if stage == 0 {
                 self.runner.main.begin(process, &mut path, batch)?;
@@ -132,8 +133,7 @@ impl<P: Process> Climber<'_, P> {
     ) -> Result<bool> {
         let threshold = threshold_at(&self.settings.thresholds, stage);
         loop {
-            if self.runner.importance(self.process, path)?.is_some_and(|height| height >= threshold)
-            {
+            if self.runner.importance(self.process, path)?.is_some_and(|i| i >= threshold) {
                 return Ok(true);
             }
             let increment = self.runner.advance(self.process, &mut Timed, path, batch)?;

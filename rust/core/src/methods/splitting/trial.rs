@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::reservoir::Reservoir;
 use super::tuning;
 use crate::error::{Error, Result, require};
 use crate::path::{Estimand, Increment, Nominal, Path, Proposal, SampleSpec};
@@ -30,7 +31,7 @@ impl TrialRunner {
         Ok(Self { main, onward, timing, parts_per_time })
     }
 
-    pub fn is_window(&self) -> bool {
+    fn is_window(&self) -> bool {
         self.main.warm_up > 0.0
     }
 
@@ -103,6 +104,24 @@ impl TrialRunner {
                 return Ok(gain);
             }
         }
+    }
+
+    /// Follows a new main trial, and offers `entries` each of its upward crossings of `threshold`.
+    #[inline(always)]
+    pub fn gather_entries<P: Process>(
+        &self,
+        process: &P,
+        path: &mut Path<P::State>,
+        threshold: f64,
+        entries: &mut Reservoir<P::State>,
+        batch: &mut Batch,
+    ) -> Result<f64> {
+        self.main_trial(process, path, threshold, batch, |from, to, path, batch| {
+            if from < threshold && to >= threshold {
+                entries.offer(path, batch);
+            }
+            Ok(())
+        })
     }
 
     /// As `main_trial`, for a path that has just entered a zone, until it falls below it.
