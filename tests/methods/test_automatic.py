@@ -8,8 +8,8 @@ import raresim as rs
 from common import chains
 from random_chains import BOUNDED, UNBOUNDED, random_chain
 from raresim._engine.diagnostics import convergence_warnings, notes_on
-from raresim._engine.evidence import PilotEstimate
 from raresim._engine.plan import Plan, SampleStream
+from raresim._engine.sample_sufficiency import PilotEstimate
 from raresim._engine.tally import Tally
 from support import example, queue
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 
-from raresim._analysis.target import TreeFold, as_threshold, is_connective
+from raresim._analysis.goal_structure import TreeFold, as_threshold, is_connective
 from raresim._model import expressions as ex
 from raresim._model.arithmetic import Value
 from raresim._model.expressions import Expr

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from raresim._analysis.dependencies import Dependencies
-from raresim._analysis.target import merged
+from raresim._analysis.goal_structure import merged
 from raresim._model import expressions as ex
 from raresim._model.data import ModelData
 from raresim._model.expressions import Expr

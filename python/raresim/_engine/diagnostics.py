@@ -6,9 +6,9 @@ import math
 from collections.abc import Sequence
 from statistics import fmean
 
-from raresim._engine.evidence import FOR_AN_INTERVAL, PilotEstimate
 from raresim._engine.interval import summarise
 from raresim._engine.plan import Plan
+from raresim._engine.sample_sufficiency import FOR_AN_INTERVAL, PilotEstimate
 from raresim._engine.tally import Tally
 
 ENDLESS_PATH = (

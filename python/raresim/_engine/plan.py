@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Literal, TypeVar
 
 from raresim import _core
 from raresim._engine.context import RunContext
-from raresim._engine.evidence import PilotEstimate
+from raresim._engine.sample_sufficiency import PilotEstimate
 from raresim._engine.tally import Tally
 from raresim._errors import InputError
 from raresim._util.dataclass_json import restore, saved_as, to_plain

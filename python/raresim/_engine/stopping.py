@@ -12,9 +12,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from raresim._engine.diagnostics import has_heavy_tail
-from raresim._engine.evidence import FOR_STOPPING
 from raresim._engine.interval import stream_variances, student_quantile, summarise
 from raresim._engine.plan import Plan
+from raresim._engine.sample_sufficiency import FOR_STOPPING
 from raresim._engine.tally import Tally
 
 _TAIL_PATIENCE = 16

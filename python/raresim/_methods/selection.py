@@ -15,15 +15,15 @@ from raresim import _core
 from raresim._engine import costs
 from raresim._engine.context import RunContext
 from raresim._engine.diagnostics import pilot_estimate
-from raresim._engine.evidence import FOR_A_VARIANCE, FOR_STOPPING, PilotEstimate
 from raresim._engine.interval import stream_variances
 from raresim._engine.plan import Plan
+from raresim._engine.sample_sufficiency import FOR_A_VARIANCE, FOR_STOPPING, PilotEstimate
 from raresim._engine.tally import Tally
 from raresim._errors import CutShort, LimitError, UnsupportedError
 from raresim._methods.base import ModelMethod
 from raresim._planning.compiled_query import CompiledQuery
 from raresim._planning.sample_design import form_of
-from raresim._util.provenance import Limit, Measured
+from raresim._util.tuning_sources import Limit, Measured
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ from typing import Literal
 
 from raresim import _core
 from raresim._engine.context import RunContext
-from raresim._engine.evidence import FOR_AN_INTERVAL
 from raresim._engine.plan import Plan, SampleStream
+from raresim._engine.sample_sufficiency import FOR_AN_INTERVAL
 from raresim._engine.tally import Tally
 from raresim._networks.graph import Graph, Posed
 from raresim._networks.importance_measures import Solved
-from raresim._util.provenance import Limit, Measured
+from raresim._util.tuning_sources import Limit, Measured
 
 
 @dataclass(frozen=True)

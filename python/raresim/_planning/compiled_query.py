@@ -9,7 +9,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from raresim import _core
 from raresim._analysis.dependencies import Dependencies
-from raresim._analysis.target import failure_modes
+from raresim._analysis.goal_structure import failure_modes
 from raresim._engine.context import RunContext
 from raresim._errors import InputError, UnsupportedError
 from raresim._model import expressions as ex

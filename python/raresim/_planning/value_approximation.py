@@ -10,7 +10,7 @@ from raresim import _core
 from raresim._analysis.distance import steps_to
 from raresim._analysis.subsystems import Subsystem, subsystems
 from raresim._engine.context import RunContext
-from raresim._engine.evidence import FOR_A_COMPARISON, FOR_A_VARIANCE, PilotEstimate
+from raresim._engine.sample_sufficiency import FOR_A_COMPARISON, FOR_A_VARIANCE, PilotEstimate
 from raresim._engine.tally import Tally
 from raresim._errors import CutShort, LimitError
 from raresim._model import expressions as ex
@@ -18,7 +18,7 @@ from raresim._model.expressions import Expr
 from raresim._planning.compiled_query import CompiledQuery, once_per_query
 from raresim._planning.sample_spec import SamplerSettings, SampleSpec, State
 from raresim._util.dataclass_json import dumps
-from raresim._util.provenance import Derived, Limit, Measured
+from raresim._util.tuning_sources import Derived, Limit, Measured
 
 LEAST_VALUE = 1e-280
 """A smaller value means that the search found no way to the target, or that floats ran out."""

@@ -16,7 +16,7 @@ import math
 from collections.abc import Mapping
 
 from raresim._analysis.distance import Distances, distance_to
-from raresim._analysis.target import Threshold, as_threshold, value_in
+from raresim._analysis.goal_structure import Threshold, as_threshold, value_in
 from raresim._errors import LimitError
 from raresim._model import expressions as ex
 from raresim._model.expressions import Expr

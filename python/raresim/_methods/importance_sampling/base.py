@@ -9,7 +9,7 @@ from raresim._engine.context import RunContext
 from raresim._engine.plan import SampleStream
 from raresim._errors import CutShort, UnsupportedError
 from raresim._methods.base import SamplingMethod
-from raresim._methods.importance_sampling.failure_detection import Roles, find_roles, parts_of
+from raresim._methods.importance_sampling.failure_classification import Roles, find_roles, parts_of
 from raresim._methods.importance_sampling.settings import (
     Biasing,
     ChangeOfMeasure,

@@ -18,8 +18,8 @@ from typing import Literal
 
 from raresim._engine.context import NO_LIMIT, RunContext
 from raresim._engine.diagnostics import tail_shape
-from raresim._engine.evidence import FOR_A_VARIANCE, PilotEstimate
 from raresim._engine.plan import Plan, SampleStream
+from raresim._engine.sample_sufficiency import FOR_A_VARIANCE, PilotEstimate
 from raresim._engine.tally import Tally
 from raresim._errors import InputError, UnsupportedError
 from raresim._methods.importance_sampling.base import ImportanceSamplingMethod, ISSetup

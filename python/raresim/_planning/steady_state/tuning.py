@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from raresim._util.provenance import Derived, Limit, Measured
+from raresim._util.tuning_sources import Derived, Limit, Measured
 
 
 @dataclass(frozen=True)

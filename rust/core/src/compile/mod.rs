@@ -1,6 +1,6 @@
 //! A model, with the expressions that a method watches, as code that can run.
 
-mod code;
+mod backend;
 mod dependencies;
 mod layout;
 mod lower;
@@ -13,8 +13,8 @@ use std::sync::Arc;
 
 use crate::error::{Error, Result};
 use crate::model::Model;
-pub use code::Backend;
-use code::Code;
+pub use backend::Backend;
+use backend::Code;
 use dependencies::Dependencies;
 use layout::Fill;
 pub use layout::{Choice, DISABLED, Effect, Group, Layout, Transition};

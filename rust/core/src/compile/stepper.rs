@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::code::Code;
+use super::backend::Code;
 use super::layout::Fill;
 use super::sum_tree::SumTree;
 use super::{Choice, Effect, Group, Layout, Program, State, Transition};

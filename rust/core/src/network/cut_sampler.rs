@@ -12,10 +12,10 @@
 //! their mixture, whose shares a short pilot fits (Cappé, Douc, Guillin, Marin and Robert,
 //! "Adaptive importance sampling in general mixture classes", 2008).
 
+use super::cut_growth::{Cut, FlowNetwork, Growth, Guide};
+use super::cut_tree::Tree;
 use super::digraph::chance;
-use super::growth::{Cut, FlowNetwork, Growth, Guide};
 use super::outage::Outage;
-use super::tree::Tree;
 use crate::Result;
 use crate::numeric::categorical::Categorical;
 use crate::runtime::{Batch, CancelFlag, Key, uniform};

@@ -4,16 +4,16 @@
 //! [`digraph`].
 
 mod crude;
+mod cut_growth;
 mod cut_sampler;
+mod cut_tree;
 mod digraph;
 mod flow;
 mod frontier;
 mod frontier_exact;
-mod growth;
 mod order;
 mod outage;
-mod search;
-mod tree;
+mod reachability;
 mod zva_cuts;
 mod zva_published;
 
@@ -21,8 +21,8 @@ use serde::Deserialize;
 
 use crate::error::{Result, require};
 pub use crude::Crude;
+pub use cut_tree::likeliest_cuts;
 pub use frontier_exact::{Sweep, SweepLimits, sweep};
-pub use tree::likeliest_cuts;
 pub use zva_cuts::ZvaCuts;
 pub use zva_published::ZvaPublished;
 

@@ -1,7 +1,7 @@
 //! One state of the network: which components are down, and what that cuts off.
 
 use super::digraph::{Arc, Digraph};
-use super::search::Search;
+use super::reachability::Search;
 use crate::runtime::{Rng, exponential};
 
 /// Stands in for the infinite hazard of a sure failure; exp(-40) is lost beside 1.

@@ -13,11 +13,11 @@
 //! that make the cut.
 
 use super::Network;
+use super::cut_growth::{FlowNetwork, Growth};
 use super::cut_sampler::CutSampler;
+use super::cut_tree::Tree;
 use super::digraph::Digraph;
-use super::growth::{FlowNetwork, Growth};
 use super::outage::Outage;
-use super::tree::Tree;
 use crate::Result;
 use crate::numeric::categorical::Categorical;
 use crate::runtime::{Batch, CancelFlag, Sampler, uniform};

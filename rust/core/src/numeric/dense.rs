@@ -2,7 +2,7 @@
 
 use std::ops::{Add, AddAssign, Div, Mul};
 
-use super::wide::{Wide, power_of_two};
+use super::extended_float::{Wide, power_of_two};
 
 /// Iterations drop values under this, since arithmetic on subnormal floats is very slow.
 pub const FLOOR: f64 = power_of_two(-900);

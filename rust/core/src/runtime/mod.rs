@@ -2,13 +2,13 @@
 
 mod batch;
 mod cancel;
-mod meter;
 pub mod pilot_rounds;
 mod rng;
 mod tally;
+mod work_meter;
 
 pub use batch::{Batch, Sampler};
 pub use cancel::CancelFlag;
-pub use meter::{Meter, OPERATIONS_PER_EVENT};
 pub use rng::{Key, Rng, exponential, uniform};
 pub use tally::Tally;
+pub use work_meter::{Meter, OPERATIONS_PER_EVENT};

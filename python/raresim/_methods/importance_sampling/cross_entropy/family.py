@@ -18,8 +18,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from raresim._methods.importance_sampling.base import ISSetup
-from raresim._methods.importance_sampling.cross_entropy.contexts import contexts_of
 from raresim._methods.importance_sampling.cross_entropy.stage_statistics import Cells
+from raresim._methods.importance_sampling.cross_entropy.state_partition import contexts_of
 from raresim._methods.importance_sampling.settings import Contexts
 from raresim._methods.importance_sampling.transition_names import Members
 from raresim._methods.importance_sampling.tuning import TUNING

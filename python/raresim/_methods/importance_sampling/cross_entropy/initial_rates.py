@@ -6,8 +6,8 @@ import math
 from collections import Counter
 
 from raresim._methods.importance_sampling.base import ISSetup
-from raresim._methods.importance_sampling.cross_entropy.contexts import BEHIND
 from raresim._methods.importance_sampling.cross_entropy.family import Family
+from raresim._methods.importance_sampling.cross_entropy.state_partition import BEHIND
 from raresim._methods.importance_sampling.settings import STANDINGS
 from raresim._methods.importance_sampling.tuning import TUNING
 

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from raresim import _core
 from raresim._engine import costs
 from raresim._engine.context import NO_LIMIT
-from raresim._engine.evidence import FOR_A_VARIANCE
+from raresim._engine.sample_sufficiency import FOR_A_VARIANCE
 from raresim._errors import UnsupportedError
 from raresim._methods.importance_sampling.base import ISSetup
 from raresim._methods.importance_sampling.cross_entropy.family import Family

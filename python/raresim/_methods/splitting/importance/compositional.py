@@ -14,7 +14,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 
-from raresim._analysis.target import Join, TreeFold, as_threshold, is_connective, value_in
+from raresim._analysis.goal_structure import Join, TreeFold, as_threshold, is_connective, value_in
 from raresim._engine.context import RunContext
 from raresim._errors import InputError
 from raresim._methods.splitting.importance.projection import Projector

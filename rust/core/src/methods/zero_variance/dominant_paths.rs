@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 
 use super::ValueApproximation;
-use super::cursor::Cursor;
+use super::move_values::Cursor;
 use super::sampler::{MoveObserver, Step};
 use crate::chain::StateSet;
 use crate::compile::{Program, Transition};

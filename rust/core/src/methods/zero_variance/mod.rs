@@ -5,11 +5,11 @@
 //! likelihood ratio of the law that they really follow, so the values decide the variance and never
 //! the mean.
 
-mod cursor;
 mod dominant_paths;
 mod explored_set;
 mod extrapolation;
 mod graph;
+mod move_values;
 mod sampler;
 mod trajectories;
 mod tuning;

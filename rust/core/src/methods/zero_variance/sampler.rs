@@ -3,8 +3,8 @@
 //! A reward is treated as one more move, which ends the path and pays 1. So every sample is a
 //! likelihood ratio or zero, and with exact values all samples are equal.
 
-use super::cursor::Cursor;
 use super::graph::Kind;
+use super::move_values::Cursor;
 use super::{ValueApproximation, tuning};
 use crate::error::Result;
 use crate::path::{ENDLESS, Estimand};

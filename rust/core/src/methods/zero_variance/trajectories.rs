@@ -1,7 +1,7 @@
 //! Whole paths to the goal, from the zero-variance sampler.
 
 use super::ValueApproximation;
-use super::cursor::Cursor;
+use super::move_values::Cursor;
 use super::sampler::{MoveObserver, Step};
 use crate::error::Result;
 use crate::path::Trajectories;

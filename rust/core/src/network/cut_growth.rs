@@ -11,7 +11,7 @@
 use super::digraph::{Arc, Digraph, UNCUTTABLE, chance};
 use super::flow::{Flow, Side};
 use super::outage::Outage;
-use super::search::Search;
+use super::reachability::Search;
 use crate::Result;
 use crate::runtime::CancelFlag;
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from raresim import _core
-from raresim._analysis.target import failure_modes, merged
+from raresim._analysis.goal_structure import failure_modes, merged
 from raresim._methods.importance_sampling.transitions import Transition
 from raresim._methods.importance_sampling.tuning import TUNING
 from raresim._model import expressions as ex

@@ -7,8 +7,8 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::Network;
+use super::cut_growth::{Branch, Cut, FlowNetwork, Growth, Guide};
 use super::digraph::{Digraph, UNCUTTABLE, chance};
-use super::growth::{Branch, Cut, FlowNetwork, Growth, Guide};
 use super::outage::Outage;
 use crate::Result;
 use crate::runtime::CancelFlag;

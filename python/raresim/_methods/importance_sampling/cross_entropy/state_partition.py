@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from raresim._methods.importance_sampling.failure_detection import parts_of
+from raresim._methods.importance_sampling.failure_classification import parts_of
 from raresim._methods.importance_sampling.settings import Contexts
 from raresim._methods.importance_sampling.transitions import Transition
 from raresim._planning.compiled_query import CompiledQuery
