@@ -1,7 +1,7 @@
 """What other work costs, in simulated events. These are rough timings beside crude sampling.
 
 Work is counted and never timed, so that a seed decides every choice. The core counts its own
-operations in `rust/core/src/runtime/meter.rs`.
+operations in `rust/core/src/runtime/work_meter.rs`.
 """
 
 SEARCHED_MOVE = 6

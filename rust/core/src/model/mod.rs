@@ -2,6 +2,7 @@
 
 pub mod distribution;
 pub mod expr;
+mod hazard;
 pub mod interpret;
 
 use serde::Deserialize;
