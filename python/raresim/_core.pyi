@@ -98,13 +98,19 @@ class Chain:
 @final
 class Visited:
     variables: list[int]
+    ages: list[float]
     visits: int
     time: float
 
 @final
 class Process:
     @staticmethod
-    def compiled(workers: Workers, program: Program, start: Sequence[int]) -> Process: ...
+    def compiled(
+        workers: Workers,
+        program: Program,
+        start: Sequence[int],
+        ages: tuple[Sequence[float] | None, Sequence[float] | None] = ...,
+    ) -> Process: ...
     @staticmethod
     def tabulated(
         workers: Workers, program: Program, chain: Chain, stop_hopeless: bool
@@ -112,6 +118,13 @@ class Process:
     def most_visited(
         self, workers: Workers, paths: tuple[_Key, int, int], most: int
     ) -> tuple[list[list[Visited] | None], int]: ...
+    def regeneration_points(
+        self, workers: Workers, paths: tuple[_Key, int, int], most: int
+    ) -> tuple[list[list[Visited] | None], int]: ...
+    def firing_times(
+        self, workers: Workers, paths: tuple[_Key, int, int], until: float
+    ) -> tuple[list[list[list[float]]], int]: ...
+    def ages_by_hazard(self, clock: int, step: float, count: int) -> list[float]: ...
     def averages(
         self, workers: Workers, paths: tuple[_Key, int, int], spans: tuple[float, int]
     ) -> tuple[list[list[list[float]]], int]: ...
@@ -230,6 +243,23 @@ class ValueApproximation:
     def paths(
         self, watched: Sequence[int], samples: int, events: int
     ) -> list[tuple[list[int], float]]: ...
+
+@final
+class PilotSummary:
+    regions: int
+    overflowed: bool
+    mean: float
+    events: int
+
+@final
+class WeightWindows:
+    def __new__(
+        cls, workers: Workers, process: Process, spec: str, settings: str, stream: _Key, events: int
+    ) -> WeightWindows: ...
+    def summary(self) -> PilotSummary: ...
+    def trajectories(self, workers: Workers, seed: int, size: tuple[int, int]) -> _Packed: ...
+    def sampler(self) -> Sampler: ...
+    def paths(self, samples: int, events: int) -> list[tuple[list[int], float]]: ...
 
 # Networks
 

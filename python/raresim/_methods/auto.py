@@ -9,16 +9,18 @@ from raresim._engine.context import RunContext
 from raresim._engine.diagnostics import ENDLESS_PATH, pilot_estimate
 from raresim._engine.plan import Plan
 from raresim._engine.tally import Tally
-from raresim._errors import UnsupportedError
+from raresim._errors import CutShort, LimitError, UnsupportedError
 from raresim._methods.base import ModelMethod
 from raresim._methods.crude import Crude
 from raresim._methods.exact import cheap_plan
 from raresim._methods.registry import METHODS
 from raresim._methods.selection import TUNING, Candidate, MethodSelection, work_needed
+from raresim._methods.zero_variance import ZeroVariance
 from raresim._planning.compiled_query import CompiledQuery
 from raresim._planning.sample_design import SampleDesign, sample_design
 
 _CANDIDATES = ["crude", "zero-variance", "cross-entropy", "restart"]
+_FOR_CLOCKS = "with general clocks, only zero-variance tries every event, however rare"
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,11 @@ class Simulate(ModelMethod):
             reason = "the model's graph decides the answer, so nothing is sampled"
             return replace(Crude()._plan(query, run), reason=reason)
         selection = _selection(query, run)
+        if not query.model.is_markov and not selection.is_crude_cheap():
+            try:
+                return replace(ZeroVariance()._plan(query, run), reason=_FOR_CLOCKS)
+            except (CutShort, LimitError):
+                selection.disqualify(ZeroVariance.name)
         winner = selection.select(TUNING.selection_events)
         if selection.endless and selection.endless.plan:
             warning = f"in a pilot by {selection.endless.method.name}, {ENDLESS_PATH}"
@@ -49,6 +56,8 @@ class Simulate(ModelMethod):
         repaired = METHODS[plan.method]()._repair(query, plan, tally, run)
         if repaired is not None:
             return replace(repaired, reason=plan.reason, rival_estimates=plan.rival_estimates)
+        if plan.reason == _FOR_CLOCKS:
+            return None
         work = math.inf if tally.exhausted else work_needed(plan, tally, run)
         if tally.endless or work < TUNING.let_down * max(plan.expected_events, tally.events):
             return None

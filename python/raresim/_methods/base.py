@@ -10,6 +10,7 @@ from raresim._engine.context import RunContext
 from raresim._engine.plan import Json, Method, Plan, SampleStream
 from raresim._engine.rounds import FIRST_ROUND_BATCHES
 from raresim._engine.tally import Tally
+from raresim._methods import weight_windows
 from raresim._planning.compiled_query import CompiledQuery
 from raresim._planning.sample_design import SampleDesign, form_of, sample_design
 from raresim._planning.sample_spec import SamplerSettings, SampleSpec
@@ -82,12 +83,23 @@ class SamplingMethod(ModelMethod):
 
     def _checked(self, query: CompiledQuery, plan: Plan, run: RunContext) -> Plan:
         """Changed rates or an importance can starve a failure mode. A search needs no luck."""
-        if not plan.streams or plan.least_mean or not query.model.is_markov:
+        if not query.model.is_markov:
+            return with_second_opinion(plan, query, run)
+        if not plan.streams or plan.least_mean:
             return plan
         spec = restore(SampleSpec, plan.streams[0].settings["walk"])
         if spec.warm_up:
             return plan
         return replace(plan, least_mean=least_gain(query, spec, run, TUNING.lower_bound_events))
+
+
+def with_second_opinion(plan: Plan, query: CompiledQuery, run: RunContext) -> Plan:
+    """For a model with clocks. Paths under its own laws never show what a rare firing adds."""
+    if not plan.streams:
+        return plan
+    spec = restore(SampleSpec, plan.streams[0].settings["walk"])
+    opinion = weight_windows.second_opinion(query, spec, run)
+    return plan if opinion is None else replace(plan, rival_estimates=(opinion,))
 
 
 def with_warnings(

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from raresim import _core
 from raresim._engine.context import RunContext
 from raresim._engine.plan import Plan, SampleStream
-from raresim._methods.base import ModelMethod
+from raresim._methods.base import ModelMethod, with_second_opinion
 from raresim._model.queries import MeanTimeTo
 from raresim._planning.compiled_query import CompiledQuery
 from raresim._planning.sample_design import SampleDesign, form_of
@@ -48,10 +48,16 @@ class Crude(ModelMethod):
             warnings=requirement.warnings,
         )
 
+    def _checked(self, query: CompiledQuery, plan: Plan, run: RunContext) -> Plan:
+        """Hits and misses hide nothing, but a rare failure may last long enough to matter."""
+        if plan.binomial or query.model.is_markov or isinstance(query.original, MeanTimeTo):
+            return plan
+        return with_second_opinion(plan, query, run)
+
     @staticmethod
     def _sampler(query: CompiledQuery, stream: SampleStream, run: RunContext) -> _core.Sampler:
         spec, lead_in = stream.read(SamplerSettings).spec, None
-        starts_elsewhere = spec.cycle_state not in (None, query.initial)
+        starts_elsewhere = spec.cycle_state not in (None, query.initial) or spec.cycle_ages
         if isinstance(query.original, MeanTimeTo) and starts_elsewhere:
             lead_in = query.process(run, spec, start=query.initial)
         return _core.crude(query.process(run, spec), spec.for_core(), lead_in)

@@ -145,10 +145,18 @@ class MethodSelection:
         for candidate in self.candidates:
             candidate.is_out |= candidate.method.name == name
 
+    def is_crude_cheap(self) -> bool:
+        """Whether a first look shows that crude sampling would soon be done, or never can be."""
+        self._look_at_crude()
+        plain = self._plain
+        return plain.tally.endless or (
+            plain.has_enough_samples and plain.work <= TUNING.short_patience
+        )
+
     def select(self, most_events: float) -> Candidate | None:
         """The winner: the cheapest candidate that no other shows to be missing something."""
         plain, others = self._plain, [one for one in self.candidates if one is not self._plain]
-        if not plain.is_out:
+        if not plain.is_out and plain.plan is None:
             self._look_at_crude()
         budget = TUNING.first_budget
         while self._spent < most_events and budget < TUNING.growth * most_events:

@@ -9,26 +9,27 @@ v is what we are after, but any positive guess keeps the mean, and a close one l
 variance. As in Path-ZVA (Reijsbergen, de Boer, Scheinhardt and Juneja, arXiv:1806.11255), a
 best-first search finds the states that matter, and v is solved for there: with a horizon, on a
 grid of times. States beyond the search take their values from small chains that stand for the
-model's parts. `rust/core/src/methods/zero_variance/` has the details; networks have a method of
-their own.
+model's parts. `rust/core/src/methods/zero_variance/` has the details; models with general clocks
+and networks have methods of their own.
 """
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from raresim import _core
 from raresim._engine.context import RunContext
 from raresim._engine.plan import Json, Plan, SampleStream
 from raresim._engine.tally import Tally
 from raresim._errors import InputError, LimitError, UnsupportedError
+from raresim._methods import weight_windows
 from raresim._methods.base import ModelMethod, complete, with_warnings
 from raresim._model import expressions as ex
 from raresim._model.queries import MeanTimeTo
 from raresim._planning import value_approximation
 from raresim._planning.compiled_query import CompiledQuery, once_per_query
-from raresim._planning.sample_design import SampleDesign, form_of
+from raresim._planning.sample_design import SampleDesign, form_of, sample_design
 from raresim._planning.value_approximation import (
     LEAST_VALUE,
     TUNING,
@@ -37,10 +38,16 @@ from raresim._planning.value_approximation import (
     Tuner,
     share_beyond,
 )
+from raresim._planning.weight_windows import WindowSettings
 from raresim._util import validate
 
 _MOST_STATES = 2**22
 _PATHS_SHOWN = 10
+_LONGER = 16
+_UNSETTLED = (
+    "the answer still drifts long after the variables have settled, so the model may have no long "
+    "run, or one that is out of reach. Ask about a finite time"
+)
 _UNCONFIRMED = (
     "the search may be too small: its pilot was erratic, or found more than that of a smaller "
     "search. The estimate may be too low. Search more states, or leave their number open"
@@ -49,13 +56,14 @@ _UNCONFIRMED = (
 
 @dataclass(frozen=True)
 class ZeroVariance(ModelMethod):
-    """Importance sampling near the zero-variance law, for Markov models and for networks."""
+    """Sampling near the zero-variance law, for all models and for networks."""
 
     name = "zero-variance"
     _searches = True
+    _takes_clocks = True
 
     states: int | None = field(default=None, kw_only=True)
-    """For models only: how many states to search. By default, as many as pay."""
+    """For Markov models only: how many states to search. By default, as many as pay."""
     plain: bool = field(default=False, kw_only=True)
     """For networks only: the algorithm as published, with one cut as the guide at each step."""
     reduce: bool = field(default=True, kw_only=True)
@@ -71,9 +79,13 @@ class ZeroVariance(ModelMethod):
     def _plan(self, query: CompiledQuery, run: RunContext) -> Plan:
         if self.plain or not self.reduce:
             raise InputError("the options plain and reduce are for networks, and this is a model")
+        if self.states is not None and not query.model.is_markov:
+            raise InputError("the option states is for Markov models, and this has general clocks")
         return super()._plan(query, run)
 
     def _plan_for(self, query: CompiledQuery, design: SampleDesign, run: RunContext) -> Plan:
+        if not query.model.is_markov:
+            return complete(weight_windows.plan(query, design.spec, run), query, design)
         trial = Tuner(query, design.spec, run, self.states).best()
         if trial.is_decided:
             return Plan(self.name, offset=_decided_answer(query, trial))
@@ -102,8 +114,23 @@ class ZeroVariance(ModelMethod):
             warnings=() if trial.confirmed else (_UNCONFIRMED,),
         )
 
+    def _repair(
+        self, query: CompiledQuery, plan: Plan, tally: Tally, run: RunContext
+    ) -> Plan | None:
+        """Checks the warm-up on the rare quantity itself, and lengthens it once."""
+        if query.model.is_markov or plan.warnings or not weight_windows.has_trend(tally):
+            return None
+        design, spec = sample_design(query, run), plan.streams[0].read(WindowSettings).spec
+        assert isinstance(design, SampleDesign) and spec.horizon
+        if spec != design.spec:
+            return replace(plan, warnings=(_UNSETTLED,))
+        longer = replace(spec, horizon=_LONGER * spec.horizon, warm_up=_LONGER * spec.warm_up)
+        return self._plan_for(query, replace(design, spec=longer), run)
+
     @staticmethod
     def _sampler(query: CompiledQuery, stream: SampleStream, run: RunContext) -> _core.Sampler:
+        if not query.model.is_markov:
+            return weight_windows.sampler(query, stream, run)
         kept, key = _kept_approximations(query), stream.read(SearchSettings)
         if key not in kept:
             kept[key] = value_approximation.build(query, key, run)
@@ -113,6 +140,9 @@ class ZeroVariance(ModelMethod):
     def _report(query: CompiledQuery, plan: Plan, tally: Tally) -> Json:
         if not plan.streams:
             return {"paths": []}
+        if not query.model.is_markov:
+            paths = weight_windows.likely_paths(query, plan.streams[0], tally)
+            return {"paths": paths[:_PATHS_SHOWN]}
         details: Json = {"share_beyond": share_beyond(tally), "paths": []}
         approximation = _kept_approximations(query).get(plan.streams[0].read(SearchSettings))
         if approximation is None:

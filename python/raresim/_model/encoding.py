@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import struct
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from raresim._errors import InputError, did_you_mean
@@ -74,10 +74,12 @@ class Encoding:
         checks = [check[:-1] for check in self.parts["checks"]]
         return to_json(self.parts | {"events": events, "checks": checks})
 
-    def observers(self, expressions: Mapping[str, Expr]) -> str:
+    def observers(self, expressions: Mapping[str, Expr], features: Sequence[Expr] = ()) -> str:
         nodes = dict(self._nodes)
         number = _numbering(self._model, nodes)
-        roots = {name: number(expr) for name, expr in expressions.items()}
+        roots: dict[str, object] = {name: number(expr) for name, expr in expressions.items()}
+        if features:
+            roots["features"] = [number(feature) for feature in features]
         return to_json({"nodes": list(nodes)[len(self._nodes) :], **roots})
 
 

@@ -61,11 +61,6 @@ def _first_passage(query: CompiledQuery) -> Query:
         return query.original
     if isinstance(query.original, At | TimeIn):
         return Reach(query.target, within=query.horizon)
-    if not query.model.is_markov:
-        raise UnsupportedError(
-            "a model with general clocks has no state from which its long run starts afresh. "
-            "Ask for paths to the goal within a time, or before some other condition"
-        )
     return MeanTimeTo(query.target)
 
 
@@ -84,5 +79,12 @@ def _sample(
                 "Ask for the chance of reaching it instead"
             )
         design = SampleDesign(SampleSpec("goal", query.horizon))
+    is_whole_path = design.spec.cycle_state is None and isinstance(query.original, MeanTimeTo)
+    if is_whole_path and not query.model.is_markov:
+        raise UnsupportedError(
+            "the model's clocks never start afresh all at once, so its long run has no usual state "
+            "for paths to start from. Ask for paths to the goal within a time, or before some "
+            "other condition"
+        )
     steered = steered_paths(query, design.spec, count, run) if importance is None else None
     return steered or list(split_paths(query, design.spec, importance, count, run))

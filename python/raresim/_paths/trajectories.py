@@ -8,6 +8,7 @@ from itertools import cycle, repeat
 
 import numpy as np
 
+from raresim import _core
 from raresim._engine.context import RunContext
 from raresim._errors import CutShort, LimitError
 from raresim._methods.splitting.importance.choose import choose_importance
@@ -17,6 +18,7 @@ from raresim._paths.result import SamplePath
 from raresim._planning.compiled_query import CompiledQuery
 from raresim._planning.sample_spec import SampleSpec
 from raresim._planning.value_approximation import Tuner
+from raresim._planning.weight_windows import tune
 from raresim._util.dataclass_json import dumps
 
 _FAMILIES = 32
@@ -36,18 +38,25 @@ class _FamilySettings:
 def steered_paths(
     query: CompiledQuery, spec: SampleSpec, count: int, run: RunContext
 ) -> list[SamplePath]:
-    """Independent paths; none if the model has clocks, or if no search steers them well."""
-    if not query.model.is_markov or spec.horizon == 0:
-        return []
+    """Independent paths; none if they cannot be steered well."""
     try:
         with run.planning_within(_SEARCH_EVENTS):
-            trial = Tuner(query, spec, run, None).best()
+            steering = None if spec.horizon == 0 else _steering(query, spec, run)
     except (CutShort, LimitError):
         return []
-    if trial.is_decided or not trial.confirmed:
+    if steering is None:
         return []
-    packed = trial.approximation.trajectories(run.workers, run.seed, (count, _MOST_VALUES))
+    packed = steering.trajectories(run.workers, run.seed, (count, _MOST_VALUES))
     return list(_unpacked(query, packed, 1.0, cycle(range(_FAMILIES))))
+
+
+def _steering(
+    query: CompiledQuery, spec: SampleSpec, run: RunContext
+) -> _core.ValueApproximation | _core.WeightWindows | None:
+    if not query.model.is_markov:
+        return tune(query, spec, run).windows
+    trial = Tuner(query, spec, run, None).best()
+    return trial.approximation if trial.confirmed and not trial.is_decided else None
 
 
 def split_paths(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property, wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
@@ -25,7 +25,7 @@ from raresim._model.queries import (
     SteadyState,
     TimeIn,
 )
-from raresim._planning.sample_spec import SampleSpec, State
+from raresim._planning.sample_spec import Ages, SampleSpec, State
 
 _T = TypeVar("_T")
 _P = ParamSpec("_P")
@@ -130,11 +130,16 @@ class CompiledQuery:
         other.encoding, other._core_model = self.encoding, self._core_model
         return other
 
-    def observers(self, cycle_state: State | None = None, importance: Expr | None = None) -> str:
+    def observers(
+        self,
+        cycle_state: State | None = None,
+        importance: Expr | None = None,
+        features: Sequence[Expr] = (),
+    ) -> str:
         stop = self.stop if cycle_state is None else self.stop | self.is_at(cycle_state)
         watched = {"goal": self.goal, "stop": stop, "reward": self.reward}
         watched["importance"] = ex.as_real(0 if importance is None else importance)
-        return self.encoding.observers(watched)
+        return self.encoding.observers(watched, features)
 
     def program(
         self, run: RunContext, cycle_state: State | None = None, importance: Expr | None = None
@@ -187,7 +192,7 @@ class CompiledQuery:
     @once_per_query
     def compiled(self, run: RunContext, start: State, cycle_state: State | None) -> _core.Process:
         """The process without a table: it needs no search, and shows immediate transitions."""
-        return self._process(run, self.program(run, cycle_state), start, None)
+        return self._process(run, self.program(run, cycle_state), start, None, (None, None))
 
     def process(
         self,
@@ -196,19 +201,26 @@ class CompiledQuery:
         importance: Expr | None = None,
         *,
         start: State | None = None,
+        features: Sequence[Expr] = (),
     ) -> _core.Process:
         """The model ready to step, from a sample's own start unless another is given."""
         cycle_state = spec.cycle_state
-        program = self.program(run, cycle_state, importance)
+        program = self._program(run, self.observers(cycle_state, importance, features))
         chain = self.chain(run, cycle_state, importance, start=start)
-        return self._process(run, program, start or cycle_state or self.initial, chain)
+        ages = spec.cycle_ages if start is None else None, spec.cycle_ages
+        return self._process(run, program, start or cycle_state or self.initial, chain, ages)
 
     @once_per_query
     def _process(
-        self, run: RunContext, program: _core.Program, start: State, chain: _core.Chain | None
+        self,
+        run: RunContext,
+        program: _core.Program,
+        start: State,
+        chain: _core.Chain | None,
+        ages: tuple[Ages | None, Ages | None],
     ) -> _core.Process:
         if chain is None:
-            return _core.Process.compiled(run.workers, program, start)
+            return _core.Process.compiled(run.workers, program, start, ages)
         stop_hopeless = isinstance(self.original, Reach)
         return _core.Process.tabulated(run.workers, program, chain, stop_hopeless)
 

@@ -1,8 +1,9 @@
 """Decides what one sample of a query is, unless the answer is plain without any.
 
-A long-run query is cut into regenerative cycles if the model is Markov and keeps returning to some
-state: the cycles are independent, and no start-up can bias them. Otherwise each sample is a window
-on a path of its own, after a warm-up several times as long as the model takes to settle.
+A long-run query is cut into regenerative cycles if the model keeps returning to some state, with
+its clocks at the same ages: the cycles are independent, and no start-up can bias them. Otherwise
+each sample is a window on a path of its own, after a warm-up several times as long as the model
+takes to settle.
 """
 
 from __future__ import annotations
@@ -113,7 +114,7 @@ def _until_goal(
     if chain is not None and not chain.count_targets()[1]:
         return 0.0
     is_markov = query.model.is_markov
-    home = regeneration.regeneration_state(query, run, query.initial) if is_markov else None
+    home = regeneration.regeneration_state(query, run, query.initial)
     if home is None:
         needs = (
             metastability.around_paths(query, run) if _is_large(chain) else ExcursionRequirement()
@@ -148,7 +149,7 @@ def _long_run(
         if recurrent.states == 1:
             return float(ex.evaluate(query.reward, query.values_of(start)))
     estimand: Estimand = "integral" if is_mean else "onsets"
-    if query.model.is_markov and (home := regeneration.regeneration_state(query, run, start)):
+    if home := regeneration.regeneration_state(query, run, start):
         if chain is None:
             _require_return(query, home.state)
         return _cycles(query, run, chain, estimand, home)
@@ -158,8 +159,7 @@ def _long_run(
         if _is_large(chain)
         else ExcursionRequirement()
     )
-    time = TUNING.warm_up_spans * usual.span
-    return SampleDesign(SampleSpec(estimand, TUNING.window_warm_ups * time, warm_up=time), needs)
+    return SampleDesign(warm_up.window(query, run, usual, estimand), needs)
 
 
 def _cycles(
@@ -174,7 +174,9 @@ def _cycles(
     needs, to_goal = (
         requirement(query, run, home, found, unknown) for found in (slow + stays, stays)
     )
-    return SampleDesign(SampleSpec(estimand, cycle_state=home.state), needs, to_goal)
+    return SampleDesign(
+        SampleSpec(estimand, cycle_state=home.state, cycle_ages=home.ages), needs, to_goal
+    )
 
 
 def _is_large(chain: _core.Chain | None) -> bool:

@@ -30,6 +30,10 @@ def saved_as(key: str) -> dict[str, str]:
     return {"saved": key}
 
 
+SAVED_IF_SET = {"if set": True}
+"""The metadata of a field that is left out while it is None. Saved settings are compared."""
+
+
 def to_plain(value: object) -> Any:
     """The value as dicts, lists and scalars."""
     return json.loads(dumps(value))
@@ -37,7 +41,11 @@ def to_plain(value: object) -> Any:
 
 def _plain(value: Any) -> object:
     if is_dataclass(value):
-        return {f.metadata.get("saved", f.name): getattr(value, f.name) for f in fields(value)}
+        return {
+            f.metadata.get("saved", f.name): getattr(value, f.name)
+            for f in fields(value)
+            if "if set" not in f.metadata or getattr(value, f.name) is not None
+        }
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 

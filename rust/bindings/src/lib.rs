@@ -10,6 +10,7 @@ mod process;
 mod reports;
 mod solve;
 mod splitting;
+mod weight_windows;
 mod workers;
 mod zero_variance;
 
@@ -23,11 +24,12 @@ mod _core {
         network::Network,
         process::{Process, crude},
         reports::{
-            BatchSums, CellSums, LevelRecord, LevelSums, SearchSummary, TransitionStatistics,
-            Visited,
+            BatchSums, CellSums, LevelRecord, LevelSums, PilotSummary, SearchSummary,
+            TransitionStatistics, Visited,
         },
         solve::solve_chain,
         splitting::{SplittingSetup, chain_importance},
+        weight_windows::WeightWindows,
         workers::Workers,
         zero_variance::ValueApproximation,
     };

@@ -33,6 +33,10 @@ impl Process {
         Self { process: Arc::new(process), model: program.program.model.clone() }
     }
 
+    pub fn gsmp(&self) -> Result<&Gsmp> {
+        self.process.as_gsmp()
+    }
+
     fn statistics<T: Send>(
         workers: &Workers,
         (stream, paths, event_limit): Paths,
@@ -52,12 +56,19 @@ impl Process {
 
 #[pymethods]
 impl Process {
+    /// `ages` are those of the clocks at the start, and those with which a stop state counts.
     #[staticmethod]
-    fn compiled(workers: &Workers, program: &Program, start: Vec<i32>) -> PyResult<Self> {
+    #[pyo3(signature = (workers, program, start, ages = (None, None)))]
+    fn compiled(
+        workers: &Workers,
+        program: &Program,
+        start: Vec<i32>,
+        ages: (Option<Vec<f64>>, Option<Vec<f64>>),
+    ) -> PyResult<Self> {
         workers.call(|cancel| {
             let stepper = program.stepper(cancel)?;
             let process = match program.program.model.has_clocks() {
-                true => AnyProcess::Gsmp(Gsmp::new(stepper, &start)?),
+                true => AnyProcess::Gsmp(Gsmp::new(stepper, &start)?.with_ages(ages.0, ages.1)?),
                 false => AnyProcess::Markov(Markov::new(stepper, &start)?),
             };
             Ok(Self::new(program, process))
@@ -87,6 +98,28 @@ impl Process {
             let found = with_process!(&*self.process, p => most_visited(p, variables, size, batch));
             Ok(found?.map(each))
         })
+    }
+
+    fn regeneration_points(
+        &self,
+        workers: &Workers,
+        paths: Paths,
+        most: usize,
+    ) -> Seen<Option<Vec<Visited>>> {
+        Self::statistics(workers, paths, |batch| {
+            Ok(self.gsmp()?.regeneration_points((paths.2, most), batch)?.map(each))
+        })
+    }
+
+    /// On each path, for each clock, the times at which it ended.
+    fn firing_times(&self, workers: &Workers, paths: Paths, until: f64) -> Seen<Vec<Vec<f64>>> {
+        Self::statistics(workers, paths, |batch| self.gsmp()?.firing_times(until, paths.2, batch))
+    }
+
+    /// The ages at which a clock's cumulative hazard is `step`, twice that, and so on.
+    fn ages_by_hazard(&self, clock: usize, step: f64, count: usize) -> PyResult<Vec<f64>> {
+        let law = self.gsmp().map_err(raise)?.laws().nth(clock);
+        Ok(law.map_or(vec![], |law| law.ages_by_hazard(step, count)))
     }
 
     fn averages(

@@ -2,7 +2,7 @@
 
 use pyo3::prelude::*;
 use raresim_core::methods::splitting::{expected_success, training_data};
-use raresim_core::methods::{importance_sampling, zero_variance};
+use raresim_core::methods::{importance_sampling, weight_windows, zero_variance};
 use raresim_core::path::statistics;
 use raresim_core::runtime::Tally;
 
@@ -24,7 +24,9 @@ report! { BatchSums from Tally {
     samples: u64, hits: u64, events: u64, exhausted: bool, endless: bool, scale: f64, shift: f64,
     powers: [f64; 4], y: f64, yy: f64, xy: f64, largest: Vec<f64>, sums: Vec<f64>
 } }
-report! { Visited from statistics::Visited { variables: Vec<i32>, visits: u64, time: f64 } }
+report! { Visited from statistics::Visited {
+    variables: Vec<i32>, ages: Vec<f64>, visits: u64, time: f64
+} }
 report! { TransitionStatistics from importance_sampling::TransitionStatistics {
     fired: u64, log_rate: f64, progress: f64, departure: f64
 } }
@@ -42,6 +44,9 @@ report! { LevelRecord from training_data::LevelRecord {
 report! { SearchSummary from zero_variance::Summary {
     states: usize, complete: bool, by_parts: bool, has_closed_class: bool, value: f64, at_stake: f64,
     events: u64
+} }
+report! { PilotSummary from weight_windows::Summary {
+    regions: usize, overflowed: bool, mean: f64, events: u64
 } }
 
 pub fn each<T, U: From<T>>(items: Vec<T>) -> Vec<U> {

@@ -150,6 +150,8 @@ def _weigh(
 
 def _chance(query: CompiledQuery, run: RunContext, start: State, reach: Reach) -> float | None:
     """That of the query within one cycle from `start`; none if a search cannot tell."""
+    if not query.model.is_markov:
+        return None
     spec = SampleSpec("goal", cycle_state=start)
     try:
         with run.planning_within(TUNING.search_events):

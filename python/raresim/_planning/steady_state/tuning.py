@@ -11,6 +11,9 @@ class Tuning:
 
     regeneration_paths: Measured[int] = 8
     regeneration_events: Measured[tuple[int, ...]] = (2**10, 2**13, 2**16, 2**19)
+    surveys_with_clocks: Measured[int] = 2
+    """Longer cycles than these find are no better than windows."""
+    timed_cycles: Measured[int] = 256
     most_visited_states: Measured[int] = 16
     returns: Measured[int] = 8
     """How often every surveyed path must come back to a state for cycles to start there."""
@@ -21,6 +24,13 @@ class Tuning:
     """A chain up to this size is solved to check a long-run estimate, and is not explored."""
     warm_up_spans: Measured[int] = 4
     window_warm_ups: Measured[int] = 8
+    window_warm_ups_with_clocks: Measured[int] = 2
+    forgotten: Derived[float] = 1e-3
+    """What may be left of the start when a window begins. Most of it comes far later."""
+    phase_events: Limit[int] = 2**17
+    timetable_rounds: Limit[int] = 1000
+    """Two timetables are taken to repeat together within this many rounds."""
+    warm_up_events: Limit[float] = 1e8
     exploration_paths: Measured[int] = 12
     exploration_events: Measured[tuple[int, ...]] = (64, 1024)
     """An exploration path reports a state after each of these numbers of events."""

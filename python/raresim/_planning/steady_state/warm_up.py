@@ -9,8 +9,8 @@ from statistics import fmean
 from raresim._engine.context import RunContext
 from raresim._errors import CutShort, UnsupportedError
 from raresim._planning.compiled_query import CompiledQuery
-from raresim._planning.sample_spec import SampleSpec
-from raresim._planning.steady_state import time_scales
+from raresim._planning.sample_spec import Estimand, SampleSpec
+from raresim._planning.steady_state import clock_memory, time_scales
 from raresim._planning.steady_state.tuning import TUNING
 
 
@@ -20,11 +20,20 @@ class WarmUp:
     """The time after which no variable's mean drifts any more."""
     ranges: list[tuple[float, float]]
     """For each variable, its least and largest mean over such a span from then on."""
+    events: float
+    """Those of a span."""
 
 
 def find_warm_up(query: CompiledQuery, run: RunContext) -> WarmUp:
     process = query.process(run, SampleSpec("integral"))
     clocks = [event.clock for event in query.model.events if event.clock is not None]
+    for event in query.model.events:
+        if event.clock is not None and event.clock.law.mean == math.inf:
+            raise UnsupportedError(
+                f"the delay of event {event.name!r} has no finite mean, so the model has no long "
+                "run that paths could show. Ask about a finite time",
+                event.place,
+            )
     # Ageing shows in no variable until clocks end, so the slowest clock sets the least span.
     span = max((clock.law.mean for clock in clocks), default=0.0) or 2.0**-30
     sluggish = time_scales.most_sluggish(time_scales.changes_of(query))
@@ -46,7 +55,9 @@ def find_warm_up(query: CompiledQuery, run: RunContext) -> WarmUp:
                 )
             span *= 2 ** math.ceil(-math.log2(span * sluggish.rate))
         elif (drifting := _drifting_variable(query, means)) is None:
-            return WarmUp(span, ranges_of([period for path in means for period in path[1:]]))
+            return WarmUp(
+                span, ranges_of([period for path in means for period in path[1:]]), per_path / 4
+            )
         elif 8 * per_path > TUNING.drift_events:
             raise UnsupportedError(
                 f"the model does not settle: {drifting} still drifts after {per_path:,.0f} events, "
@@ -59,6 +70,21 @@ def find_warm_up(query: CompiledQuery, run: RunContext) -> WarmUp:
         "the model's long run is out of reach: it comes to a halt, or its slowest clock outlasts "
         "millions of other events. Ask about a finite time"
     )
+
+
+def window(query: CompiledQuery, run: RunContext, usual: WarmUp, estimand: Estimand) -> SampleSpec:
+    """A window on the long run, after a warm-up that both the variables and the clocks allow."""
+    time = TUNING.warm_up_spans * usual.span
+    if query.model.is_markov:
+        return SampleSpec(estimand, TUNING.window_warm_ups * time, warm_up=time)
+    memory = clock_memory.longest_memory(query, run, usual.span)
+    if memory.time / usual.span * usual.events > TUNING.warm_up_events:
+        raise UnsupportedError(
+            f"the model's long run is out of reach: {memory.cause}, so the start is not forgotten "
+            f"before the time {memory.time:.2g}. Ask about a finite time"
+        )
+    time = max(time, memory.time)
+    return SampleSpec(estimand, TUNING.window_warm_ups_with_clocks * time, warm_up=time)
 
 
 def ranges_of(periods: list[list[float]]) -> list[tuple[float, float]]:

@@ -97,6 +97,8 @@ pub struct Layout {
     /// How many of them are the model's own. The rest are the running sums of its weights.
     pub model_cells: usize,
     pub slots: usize,
+    /// The slots of the observers' features.
+    pub features: Range<usize>,
     pub updates: Vec<Update>,
     /// Those with rates come first.
     pub transitions: Vec<Transition>,

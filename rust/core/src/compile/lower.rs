@@ -29,16 +29,28 @@ pub struct Observers {
     pub stop: Id,
     pub reward: Id,
     pub importance: Id,
+    /// Further numbers, each of which gets a slot.
+    #[serde(default)]
+    pub features: Vec<Id>,
 }
 
 pub fn lower(model: &Model, observers: Observers) -> Result<Layout> {
-    let Observers { nodes, goal, stop, reward, importance } = observers;
+    let Observers { nodes, goal, stop, reward, importance, features } = observers;
     let mut arena = model.arena.clone();
     arena.extend(nodes)?;
     [goal, stop].into_iter().try_for_each(|id| arena.expect(id, Type::Bool))?;
-    [reward, importance].into_iter().try_for_each(|id| arena.expect(id, Type::Real))?;
+    [reward, importance]
+        .iter()
+        .chain(&features)
+        .try_for_each(|&id| arena.expect(id, Type::Real))?;
 
-    let layout = Layout { arena, slots: IMPORTANCE + 1, ..Layout::default() };
+    let feature_slots = IMPORTANCE + 1..IMPORTANCE + 1 + features.len();
+    let layout = Layout {
+        arena,
+        slots: feature_slots.end,
+        features: feature_slots.clone(),
+        ..Layout::default()
+    };
     let mut lowering = Lowering { model, layout, stored: FxHashMap::default() };
     for (i, check) in model.checks.iter().enumerate() {
         let expr = lowering.layout.arena.apply(Op::Require, Type::Bool, &[check.condition]);
@@ -50,6 +62,9 @@ pub fn lower(model: &Model, observers: Observers) -> Result<Layout> {
     lowering.fill(STOP, stop, ErrorSource::Observer("the condition that ends a path"));
     lowering.fill(REWARD, reward, ErrorSource::Observer("the reward"));
     lowering.fill(IMPORTANCE, importance, ErrorSource::Observer("the importance"));
+    for (slot, feature) in feature_slots.zip(features) {
+        lowering.fill(slot, feature, ErrorSource::Observer("a failure mode"));
+    }
 
     let mut layout = lowering.layout;
     layout.model_cells = layout.cells.len();

@@ -143,6 +143,29 @@ impl Stepper {
             Effect::Fixed { update } => self.program.code.update(*update, &mut state.variables)?,
             Effect::Drawn(participants) => self.draw_branches(participants, state, rng)?,
         }
+        self.recompute(transition, state)
+    }
+
+    /// Fires a transition whose branches have been drawn: one update for each participant.
+    pub fn fire_branches(
+        &self,
+        transition: usize,
+        updates: &[u32],
+        state: &mut State,
+    ) -> Result<()> {
+        if let [only] = updates {
+            self.program.code.update(*only, &mut state.variables)?;
+        } else {
+            let before = state.variables.clone();
+            for &update in updates {
+                self.program.update_into(update, &before, &mut state.variables)?;
+            }
+        }
+        self.recompute(transition, state)
+    }
+
+    #[inline]
+    fn recompute(&self, transition: usize, state: &mut State) -> Result<()> {
         match self.firings[transition].fill {
             Some(fill) => self.code.fill(fill, &mut state.variables, &mut state.slots),
             None => {

@@ -62,7 +62,8 @@ impl<'a> Generator<'a> {
         let Self { mut bytes, variables, nodes, daring } = self;
         let discrete = !has_clocks && bytes.chance(0.2);
         let mut description = Description { discrete, variables, nodes, events, checks };
-        let mut observers = Observers { nodes: vec![], goal, stop, reward, importance };
+        let mut observers =
+            Observers { nodes: vec![], goal, stop, reward, importance, features: vec![] };
         while bytes.chance(0.4 * daring) {
             damage(&mut description, &mut observers, &mut bytes);
         }

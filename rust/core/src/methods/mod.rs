@@ -5,4 +5,5 @@ pub mod importance_sampling;
 pub mod splitting;
 #[cfg(test)]
 mod tests;
+pub mod weight_windows;
 pub mod zero_variance;

@@ -48,7 +48,8 @@ fn queue(discrete: bool, spec: SampleSpec) -> Arc<Program> {
     });
     let goal = if spec.estimand == Estimand::Goal { full } else { never };
     let stop = if spec.cycle { empty } else { never };
-    let observers = Observers { nodes: vec![], goal, stop, reward, importance: no };
+    let observers =
+        Observers { nodes: vec![], goal, stop, reward, importance: no, features: vec![] };
     Arc::new(Program::new(Arc::new(model.unwrap()), observers, Backend::Interpreted).unwrap())
 }
 

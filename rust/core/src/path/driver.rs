@@ -129,7 +129,7 @@ impl SampleSpec {
         if stop && !(self.cycle && path.events == 0) {
             return Ok(true);
         }
-        let left = self.horizon.map(|horizon| horizon * SLACK - path.time);
+        let left = self.time_left(path.time);
         let wait = proposal.wait(process, &mut path.state, left, &mut batch.rng);
         if wait > left.unwrap_or(f64::MAX) {
             let (numerator, denominator) = self.last_stay(reward, path.time, batch)?;
@@ -150,6 +150,11 @@ impl SampleSpec {
         Ok(is_due && self.is_in_closed_class(process, path, batch)?)
     }
 
+    #[inline(always)]
+    pub fn time_left(&self, time: f64) -> Option<f64> {
+        self.horizon.map(|horizon| horizon * SLACK - time)
+    }
+
     /// The numerator and the denominator that a stay earns.
     #[inline(always)]
     pub fn stay(&self, reward: f64, time: f64) -> (f64, f64) {
@@ -161,7 +166,7 @@ impl SampleSpec {
     }
 
     /// The stay in a state that the horizon cuts off, or that is never left.
-    fn last_stay(&self, reward: f64, time: f64, batch: &mut Batch) -> Result<(f64, f64)> {
+    pub fn last_stay(&self, reward: f64, time: f64, batch: &mut Batch) -> Result<(f64, f64)> {
         let (numerator, denominator) = match self.horizon {
             Some(horizon) => self.stay(reward, (horizon - time).max(0.0)),
             None if self.ends_without_goal() => (0.0, 0.0),

@@ -12,6 +12,8 @@ const COUNTED_STATES: usize = 1 << 16;
 #[derive(Clone, Debug)]
 pub struct Visited {
     pub variables: Vec<i32>,
+    /// Those of the clocks, if they were looked at.
+    pub ages: Vec<f64>,
     pub visits: u64,
     pub time: f64,
 }
@@ -53,7 +55,7 @@ pub fn most_visited<P: Process>(
     counts.sort_by_key(|&(_, visits, _)| std::cmp::Reverse(visits));
     let visited = counts.into_iter().take(most).map(|(number, visits, time)| {
         states.read(number, &mut variables);
-        Visited { variables: variables.clone(), visits, time }
+        Visited { variables: variables.clone(), ages: vec![], visits, time }
     });
     Ok(Some(visited.collect()))
 }

@@ -6,9 +6,9 @@ mod markov;
 mod tabulated;
 
 use crate::compile::Signals;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::runtime::{CancelFlag, Rng};
-pub use gsmp::Gsmp;
+pub use gsmp::{Gsmp, GsmpState};
 pub use markov::Markov;
 pub use tabulated::Table;
 
@@ -53,6 +53,15 @@ pub enum AnyProcess {
     Markov(Markov),
     Table(Table),
     Gsmp(Gsmp),
+}
+
+impl AnyProcess {
+    pub fn as_gsmp(&self) -> Result<&Gsmp> {
+        match self {
+            Self::Gsmp(process) => Ok(process),
+            _ => Err(Error::input("the model has no clocks")),
+        }
+    }
 }
 
 /// Evaluates `$body` with `$name` bound to the concrete process inside an [`AnyProcess`].

@@ -4,6 +4,9 @@
 //! is looked at after every transition that can affect it, immediate ones too, so one that is
 //! disabled for an instant is disabled all the same.
 
+mod control;
+mod regeneration;
+
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -114,6 +117,8 @@ pub struct Gsmp {
     slots: Range<usize>,
     /// The start, before any clock is drawn.
     unset: GsmpState,
+    /// If set, a stop state stops a path only when its clocks have these ages.
+    stop_ages: Option<regeneration::Ages>,
 }
 
 impl Gsmp {
@@ -131,7 +136,7 @@ impl Gsmp {
         let clocks = Clocks { readings, followed, queue, moment: Moment::default() };
         let unset = GsmpState { model: stepper.state(start)?, clocks };
         let (first, slots) = (layout.clocked.transitions.start, layout.clocked.slots());
-        Ok(Self { stepper, timers, first, clock_of_event, slots, unset })
+        Ok(Self { stepper, timers, first, clock_of_event, slots, unset, stop_ages: None })
     }
 
     /// Follows those of the clocks whose slots have changed. Most have not, and a branch for each
@@ -199,22 +204,58 @@ impl Gsmp {
         clocks: &mut Clocks,
         rng: &mut Rng,
     ) -> Result<()> {
+        self.fire_by(fired, model, clocks, rng, |model, rng| self.stepper.fire(fired, model, rng))
+    }
+
+    /// Keeps the clocks in step with `change`, which applies the transition to the variables.
+    #[inline(always)]
+    fn fire_by(
+        &self,
+        fired: usize,
+        model: &mut State,
+        clocks: &mut Clocks,
+        rng: &mut Rng,
+        change: impl FnOnce(&mut State, &mut Rng) -> Result<()>,
+    ) -> Result<()> {
+        let own = self.clock_of(fired);
+        if let Some(clock) = own {
+            self.forget(clock, clocks);
+        }
         let resets = &self.stepper.program.layout.transitions[fired].resets;
         for &(event, condition) in resets {
             if model.slots[condition as usize].to_bits() != 0 {
                 self.forget(self.clock_of_event[event as usize], clocks);
             }
         }
-        self.stepper.fire(fired, model, rng)?;
+        change(model, rng)?;
         self.follow_among(self.stepper.clocks_changed_by(fired), model, clocks, rng);
         for &(event, _) in resets {
             self.follow(self.clock_of_event[event as usize], model, clocks, rng);
         }
+        if let Some(clock) = own {
+            self.follow_among(&[clock as u32], model, clocks, rng);
+        }
         Ok(())
     }
 
+    /// Moves time on to the event that was waited for, and says which it is.
+    #[inline(always)]
+    pub fn advance(&self, state: &mut GsmpState, rng: &mut Rng) -> Result<usize> {
+        let GsmpState { model, clocks: Clocks { queue, moment, .. } } = state;
+        let (now, fired) = match queue.earliest() {
+            due if moment.next_rated < due => (moment.next_rated, self.stepper.draw(model, rng)),
+            due if due < f64::INFINITY => (due, self.first + queue.first()),
+            _ => return Err(Error::input("time has run past the largest float")),
+        };
+        let count = if moment.now == now { moment.events_at_this_instant + 1 } else { 0 };
+        (moment.now, moment.events_at_this_instant) = (now, count);
+        if count > INSTANT_LIMIT { Err(self.standstill(fired, model)) } else { Ok(fired) }
+    }
+
+    /// Fires immediate events until none is enabled.
     #[inline]
-    fn settle(&self, model: &mut State, clocks: &mut Clocks, rng: &mut Rng) -> Result<()> {
+    pub fn settle(&self, state: &mut GsmpState, rng: &mut Rng) -> Result<()> {
+        let GsmpState { model, clocks } = state;
         self.stepper
             .settle_with(model, rng, |fired, model, rng| self.fire(fired, model, clocks, rng))
     }
@@ -240,15 +281,15 @@ impl Process for Gsmp {
     }
 
     fn start(&self, state: &mut GsmpState, rng: &mut Rng) -> Result<()> {
-        state.clone_from(&self.unset);
-        let GsmpState { model, clocks } = state;
-        (0..self.timers.len()).for_each(|clock| self.follow(clock, model, clocks, rng));
-        self.settle(model, clocks, rng)
+        self.start_unsettled(state, rng);
+        self.settle(state, rng)
     }
 
     #[inline]
     fn signals(&self, state: &GsmpState) -> Signals {
-        state.model.signals()
+        let mut signals = state.model.signals();
+        signals.stop = signals.stop && self.has_stop_ages(state);
+        signals
     }
 
     #[inline]
@@ -266,29 +307,9 @@ impl Process for Gsmp {
 
     #[inline]
     fn step(&self, state: &mut GsmpState, rng: &mut Rng) -> Result<()> {
-        let GsmpState { model, clocks } = state;
-        let (due, before) = (clocks.queue.earliest(), clocks.moment.now);
-        let fired = if clocks.moment.next_rated < due {
-            clocks.moment.now = clocks.moment.next_rated;
-            let fired = self.stepper.draw(model, rng);
-            self.fire(fired, model, clocks, rng)?;
-            fired
-        } else if due < f64::INFINITY {
-            clocks.moment.now = due;
-            let clock = clocks.queue.first();
-            self.forget(clock, clocks);
-            self.fire(self.first + clock, model, clocks, rng)?;
-            self.follow_among(&[clock as u32], model, clocks, rng);
-            self.first + clock
-        } else {
-            return Err(Error::input("time has run past the largest float"));
-        };
-        let count = &mut clocks.moment.events_at_this_instant;
-        *count = if clocks.moment.now == before { *count + 1 } else { 0 };
-        if *count > INSTANT_LIMIT {
-            return Err(self.standstill(fired, model));
-        }
-        self.settle(model, clocks, rng)
+        let fired = self.advance(state, rng)?;
+        self.fire(fired, &mut state.model, &mut state.clocks, rng)?;
+        self.settle(state, rng)
     }
 
     fn idle(&self, state: &mut GsmpState, time: f64) {

@@ -1,0 +1,79 @@
+"""`zero-variance` for models with general clocks: weight windows, with rare firings forced.
+
+A clock's law cannot always be changed: a fixed delay has no other value to take. So paths keep the
+model's own laws, and are split, put to roulette and branched off, so that each is expected to gain
+about the same. `rust/core/src/methods/weight_windows/` has the details.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from raresim import _core
+from raresim._engine.context import RunContext
+from raresim._engine.diagnostics import pilot_estimate
+from raresim._engine.plan import Json, Plan, SampleStream
+from raresim._engine.sample_sufficiency import FOR_A_VARIANCE, PilotEstimate
+from raresim._engine.tally import Tally
+from raresim._errors import CutShort, LimitError
+from raresim._planning.compiled_query import CompiledQuery
+from raresim._planning.sample_spec import SampleSpec
+from raresim._planning.weight_windows import WindowSettings, build, built_windows, tune
+
+_NAME = "zero-variance"
+_BATCH_EVENTS = 10_000
+_TREND_SCORE = 4.5
+"""A run looks at the trend about ten times, so this raises a false alarm in one run in 10,000."""
+_CHECK_EVENTS = 3e8
+
+
+def plan(query: CompiledQuery, spec: SampleSpec, run: RunContext) -> Plan:
+    """A plan with one stream whose x has the mean of a sample's gain."""
+    tuned = tune(query, spec, run)
+    batch = math.ceil(_BATCH_EVENTS / tuned.trial.cost)
+    return Plan(
+        _NAME,
+        (SampleStream.of(_NAME, tuned.settings, batch),),
+        details={"states": tuned.windows.summary().regions, "complete": False},
+        expected_events=tuned.work,
+    )
+
+
+def sampler(query: CompiledQuery, stream: SampleStream, run: RunContext) -> _core.Sampler:
+    built, settings = built_windows(query), stream.read(WindowSettings)
+    if settings not in built:
+        built[settings] = build(query, settings, run)
+    return built[settings].sampler()
+
+
+def likely_paths(query: CompiledQuery, stream: SampleStream, tally: Tally) -> list[Json]:
+    windows = built_windows(query).get(stream.read(WindowSettings))
+    events = min(max(100_000, tally.events // 20), 3_000_000)
+    paths = windows.paths(max(100, tally.samples), events) if windows else []
+    names = [event.name for event in query.model.events]
+    return [{"events": [names[event] for event in path], "share": share} for path, share in paths]
+
+
+def has_trend(tally: Tally) -> bool:
+    """Whether windows gain more early than late, or the reverse: the warm-up is then too short."""
+    if tally.effective_sample_size < FOR_A_VARIANCE or len(tally.sums) < 2:
+        return False
+    total, squares = tally.sums[:2]
+    # A trend of a hundredth is a drift of 6% from one end of the window to the other.
+    return abs(total) > max(_TREND_SCORE * math.sqrt(squares), 0.01 * tally.samples)
+
+
+def second_opinion(query: CompiledQuery, spec: SampleSpec, run: RunContext) -> PilotEstimate | None:
+    """An estimate of a sample's mean gain for which every event was tried, however rare."""
+    try:
+        with run.planning_within(_CHECK_EVENTS):
+            tuned = tune(query, spec, run)
+    except (CutShort, LimitError):
+        return None
+    trial = tuned.trial
+    samples = math.ceil(min(tuned.work, _CHECK_EVENTS) / trial.cost / 8)
+    batches = [(index, samples, int(_CHECK_EVENTS)) for index in range(8)]
+    trial += run.pilot_batches(tuned.windows.sampler(), batches)
+    estimate = pilot_estimate(Plan(_NAME, (SampleStream(_NAME, {}),)), trial)
+    return estimate and replace(estimate, method=_NAME)

@@ -1,0 +1,140 @@
+//! The importance of each region: what a path gains from there until it is back in a usual one.
+//!
+//! The pilot's flows make the regions a Markov chain, on which that is solved. A state's importance
+//! is the sum over the failure modes.
+
+use rustc_hash::FxHashMap;
+
+use super::guide::Guide;
+use super::pilot::Flows;
+use super::regions::{Key, Place};
+use super::tuning::{DEFENSIVE_SHARE, FORCING, USUAL_SHARE};
+use crate::error::Result;
+use crate::runtime::Meter;
+use crate::solve::value_function::System;
+
+/// Keeps a value finite where the pilot saw no way out of some regions.
+const LEAK: f64 = 1e-6;
+const TOLERANCE: f64 = 1e-3;
+
+#[derive(Clone, Default)]
+struct Region {
+    importance: f64,
+    /// By role, the mean importance after a transition.
+    after: Vec<f64>,
+    forcing_rate: f64,
+}
+
+pub struct Importance {
+    numbers: FxHashMap<Key, usize>,
+    regions: Vec<Region>,
+}
+
+impl Importance {
+    /// A side path's step costs `step_cost` events, and there are that many `modes`.
+    pub fn new(flows: Flows, modes: usize, step_cost: f64, meter: &mut Meter) -> Result<Self> {
+        let mut values = solve(&flows, meter)?;
+        defend(&flows, &mut values);
+        let unit = unit(&flows, &values, modes, step_cost);
+        let region = |value: &f64| Region { importance: value / unit, ..Region::default() };
+        let mut regions = Vec::from_iter(values.iter().map(region));
+        for (&(from, role, to), weight) in &flows.firings {
+            let (seen, region) = (&flows.regions[from], &mut regions[from]);
+            region.after.resize(seen.fired.len(), 0.0);
+            region.after[role] += weight / seen.fired[role] * values[to] / unit;
+        }
+        for (region, seen) in regions.iter_mut().zip(&flows.regions) {
+            let least = FORCING / 2.0 * region.importance.max(1.0);
+            let forced = region.after.iter().zip(&seen.fired).filter(|(after, _)| **after > least);
+            let paths: f64 = forced.map(|(after, weight)| after * weight).sum();
+            region.forcing_rate = if paths > 0.0 { paths / seen.time } else { 0.0 };
+        }
+        Ok(Self { numbers: flows.numbers, regions })
+    }
+}
+
+fn solve(flows: &Flows, meter: &mut Meter) -> Result<Vec<f64>> {
+    let regions = &flows.regions;
+    let mut rows = vec![vec![]; regions.len()];
+    let mut leaks = Vec::from_iter(regions.iter().map(|region| region.ended));
+    let mut left = leaks.clone();
+    for (&(from, to), &weight) in &flows.moves {
+        left[from] += weight;
+        match regions[to].is_usual {
+            true => leaks[from] += weight,
+            false => rows[from].push((to, weight)),
+        }
+    }
+    // Where roulette took every path, the weight that entered is all there is to go by.
+    let per_visit = |i: usize, sum: f64| match (left[i], regions[i].entered) {
+        (0.0, 0.0) => 0.0,
+        (0.0, entered) => sum / entered,
+        (left, _) => sum / left,
+    };
+    let leak = |i: usize| if left[i] > 0.0 { LEAK + per_visit(i, leaks[i]) } else { 1.0 };
+    let gains = Vec::from_iter((0..regions.len()).map(|i| per_visit(i, regions[i].gain)));
+    let unknowns = (0..regions.len()).filter(|&i| !regions[i].is_usual).collect();
+    let rates = |i: usize| rows[i].iter().map(move |&(to, weight)| (to, per_visit(i, weight)));
+    let mut values = vec![0.0; regions.len()];
+    let mut system = System::new(unknowns, rates, (0..regions.len()).map(leak).collect());
+    system.solve(&gains, &mut values, TOLERANCE, meter)?;
+    Ok(values)
+}
+
+/// Raises each value so that its region gets a share of the visits, whatever the pilot made of it.
+fn defend(flows: &Flows, values: &mut [f64]) {
+    let visits: f64 = flows.regions.iter().zip(&*values).map(|(r, value)| r.entered * value).sum();
+    let share = DEFENSIVE_SHARE * visits / values.len() as f64;
+    let largest = values.iter().copied().fold(0.0, f64::max);
+    for (region, value) in flows.regions.iter().zip(values) {
+        if !region.is_usual && region.entered > 0.0 {
+            *value += (share / region.entered).min(largest);
+        }
+    }
+}
+
+/// What a side path is to gain on average. A smaller unit means more of them.
+fn unit(flows: &Flows, values: &[f64], modes: usize, step_cost: f64) -> f64 {
+    let regions = || flows.regions.iter().zip(values);
+    let steps = regions().map(|(region, value)| region.steps * value).sum::<f64>();
+    // Side paths cost as much as the main one, unless that leaves most samples without a gain.
+    let mut unit = (step_cost * steps / flows.sample_cost).min(flows.gain) / flows.samples;
+    if unit < f64::MIN_POSITIVE {
+        return f64::MAX;
+    }
+    // Side paths end only among the usual states, so those must stay usual.
+    let time = regions().map(|(region, _)| region.time).sum::<f64>() / modes as f64;
+    let away =
+        |unit: f64| regions().map(|(r, value)| r.time * (value / unit).min(1.0)).sum::<f64>();
+    while away(unit) > (1.0 - USUAL_SHARE) * time {
+        unit *= 2.0;
+    }
+    unit
+}
+
+impl Guide for &Importance {
+    const MOST_COPIES: f64 = 1000.0;
+
+    #[inline]
+    fn region(&mut self, _: usize, key: Key) -> Option<usize> {
+        self.numbers.get(&key).copied()
+    }
+
+    #[inline]
+    fn importance(&self, places: &[Place]) -> f64 {
+        places.iter().map(|place| self.regions[place.region].importance).sum()
+    }
+
+    #[inline]
+    fn importance_after(&self, places: &[Place], roles: &[(usize, usize)]) -> f64 {
+        roles
+            .iter()
+            .filter_map(|&(mode, role)| self.regions[places[mode].region].after.get(role))
+            .sum()
+    }
+
+    #[inline]
+    fn forcing_rate(&self, places: &[Place]) -> f64 {
+        places.iter().map(|place| self.regions[place.region].forcing_rate).sum()
+    }
+}
