@@ -249,6 +249,8 @@ class PilotSummary:
     regions: int
     overflowed: bool
     mean: float
+    visits: float
+    sample_cost: float
     events: int
 
 @final

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Literal, TypeVar
 
 from raresim import _core
 from raresim._engine.context import RunContext
-from raresim._engine.sample_sufficiency import PilotEstimate
+from raresim._engine.sample_sufficiency import FOR_STOPPING, PilotEstimate
 from raresim._engine.tally import Tally
 from raresim._errors import InputError
 from raresim._util.dataclass_json import restore, saved_as, to_plain
@@ -71,6 +71,8 @@ class Plan:
     solved: float | None = None
     """The answer by a solver. It only checks the samples, and never enters the estimate."""
     min_samples: int = 0
+    min_hits: int = FOR_STOPPING
+    """The effective sample size at which a run may stop. Less will do if each sample sums many."""
     min_events: int = 0
     """A run that stops by its precision spends at least this much on the first stream."""
     reason: str = ""

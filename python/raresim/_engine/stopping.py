@@ -14,7 +14,6 @@ from dataclasses import dataclass
 from raresim._engine.diagnostics import has_heavy_tail
 from raresim._engine.interval import stream_variances, student_quantile, summarise
 from raresim._engine.plan import Plan
-from raresim._engine.sample_sufficiency import FOR_STOPPING
 from raresim._engine.tally import Tally
 
 _TAIL_PATIENCE = 16
@@ -51,7 +50,7 @@ def samples_needed(plan: Plan, tallies: Sequence[Tally], goal: Goal) -> list[flo
     # The cheapest way to that variance takes samples in proportion to sqrt(variance / cost).
     effort = sum(math.sqrt(v * t.cost) for v, t in zip(variances, tallies, strict=True)) / allowed
     needed = [effort * math.sqrt(v / t.cost) for v, t in zip(variances, tallies, strict=True)]
-    for_hits = values.samples * FOR_STOPPING / values.effective_sample_size
+    for_hits = values.samples * plan.min_hits / values.effective_sample_size
     needed[0] = max(needed[0], for_hits, plan.min_samples, plan.min_events / values.cost)
     return needed
 

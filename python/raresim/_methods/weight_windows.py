@@ -14,7 +14,7 @@ from raresim import _core
 from raresim._engine.context import RunContext
 from raresim._engine.diagnostics import pilot_estimate
 from raresim._engine.plan import Json, Plan, SampleStream
-from raresim._engine.sample_sufficiency import FOR_A_VARIANCE, PilotEstimate
+from raresim._engine.sample_sufficiency import FOR_A_VARIANCE, FOR_STOPPING, PilotEstimate
 from raresim._engine.tally import Tally
 from raresim._errors import CutShort, LimitError
 from raresim._planning.compiled_query import CompiledQuery
@@ -25,6 +25,7 @@ _NAME = "zero-variance"
 _BATCH_EVENTS = 10_000
 _TREND_SCORE = 4.5
 """A run looks at the trend about ten times, so this raises a false alarm in one run in 10,000."""
+_EVEN_SAMPLES = 0.15
 _CHECK_EVENTS = 3e8
 
 
@@ -32,9 +33,11 @@ def plan(query: CompiledQuery, spec: SampleSpec, run: RunContext) -> Plan:
     """A plan with one stream whose x has the mean of a sample's gain."""
     tuned = tune(query, spec, run)
     batch = math.ceil(_BATCH_EVENTS / tuned.trial.cost)
+    is_sum_of_many = spec.warm_up and tuned.trial.relative_variance < _EVEN_SAMPLES
     return Plan(
         _NAME,
         (SampleStream.of(_NAME, tuned.settings, batch),),
+        min_hits=FOR_A_VARIANCE if is_sum_of_many else FOR_STOPPING,
         details={"states": tuned.windows.summary().regions, "complete": False},
         expected_events=tuned.work,
     )

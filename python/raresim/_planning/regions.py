@@ -62,7 +62,9 @@ class Description:
     roles: list[list[tuple[int, int]]]
     """For each event, the modes that it bears on, each with a number that like events share."""
     banded: list[int]
-    """The events whose clocks' ages count."""
+    """The events whose clocks may run for long, and so have age bands."""
+    staged: list[tuple[int, float]]
+    """The events with bounded delays whose progress counts, each with the length of a stage."""
 
 
 class Regions:
@@ -82,7 +84,7 @@ class Regions:
         kept = [self._variables(level) for level in range(COARSEST + 1)]
         return [level for level, own in enumerate(kept) if own not in kept[:level]]
 
-    def features(self, level: int) -> tuple[list[Expr], Description]:
+    def features(self, level: int, stages: int) -> tuple[list[Expr], Description]:
         """For each mode, a number that tells its regions apart, and is negative where it holds."""
         features, kinds, kept = [], [], self._variables(level)
         roles: dict[Event, list[tuple[int, int]]] = defaultdict(list)
@@ -101,8 +103,15 @@ class Regions:
             for event, effect in effects.items():
                 roles[event].append((index, self._number(tuple(sorted(effect)))))
         events = self._query.model.events
-        banded = [i for i, event in enumerate(events) if self._has_bands(event, roles[event])]
-        return features, Description(kinds, [roles[event] for event in events], banded)
+        laws = {
+            index: event.clock.law
+            for index, event in enumerate(events)
+            if event.clock is not None and not self._is_lifetime(event, roles[event])
+        }
+        banded = [i for i, law in laws.items() if not isinstance(law, Deterministic | Uniform)]
+        bounded = sorted(laws.keys() - banded) if stages > 1 else []
+        staged = [(index, laws[index].mean / stages) for index in bounded if laws[index].mean]
+        return features, Description(kinds, [roles[event] for event in events], banded, staged)
 
     def _spread(self, *, exclusive: bool) -> list[Depths] | None:
         """The causes of each mode's variables, their causes, and so on. If `exclusive`, a variable
@@ -164,18 +173,16 @@ class Regions:
         values = range(variable.low + 1, variable.high + 1)
         return [ex.where(variable.expr == v, self._factor((look, v)), 0.0) for v in values]
 
-    def _has_bands(self, event: Event, roles: list[tuple[int, int]]) -> bool:
-        """Whether a long delay may be what leads to the goal. A lifetime's never is."""
-        if event.clock is None or isinstance(event.clock.law, Deterministic | Uniform):
-            return False
+    def _is_lifetime(self, event: Event, roles: list[tuple[int, int]]) -> bool:
+        """Whether its end leads towards the goal, so that a long delay never does."""
         if event.group == "failures" or not self._at_start(event.weight):
-            return event.group != "failures"
+            return event.group == "failures"
         for branch in (branch for participant in event.participants for branch in participant):
             for mode, _ in roles:
                 after = ex.substitute(self._distances[mode], dict(branch.updates))
                 if self._at_start(after) < self._at_start(self._distances[mode]):
-                    return False
-        return True
+                    return True
+        return False
 
     def _at_start(self, expression: Expr) -> float:
         try:

@@ -25,6 +25,9 @@ class Tuning:
     """The least and the most visits to each region in the first pilot."""
     events: Measured[int] = 200_000
     """Between those, it ends after this many events."""
+    stages: Measured[int] = 4
+    """Those of a bounded delay, if the importance does poorly without them."""
+    enough_visits: Measured[int] = 1500
     growth: Measured[int] = 4
     regions: Measured[int] = 3_000
     regions_per_kind: Measured[int] = 300
@@ -44,6 +47,8 @@ class WindowSettings(SamplerSettings):
     """All that decides the pilot, so that any worker can run it again."""
 
     coarseness: int
+    stages: int
+    """Those into which a bounded delay is cut."""
     effort: int
     regions: int
     """The most that it may find, besides those that each kind of mode adds."""
@@ -75,7 +80,7 @@ def built_windows(query: CompiledQuery) -> dict[WindowSettings, _core.WeightWind
 
 
 def build(query: CompiledQuery, settings: WindowSettings, run: RunContext) -> _core.WeightWindows:
-    features, description = regions_of(query).features(settings.coarseness)
+    features, description = regions_of(query).features(settings.coarseness, settings.stages)
     means = [event.clock.law.mean for event in query.model.events if event.clock is not None]
     least, most = (settings.effort * visits for visits in TUNING.visits)
     effort = _Effort(
@@ -95,7 +100,7 @@ def tune(query: CompiledQuery, spec: SampleSpec, run: RunContext) -> TunedWindow
     levels = regions_of(query).distinct_levels()
     for level in levels:
         most = TUNING.most_regions if level == levels[-1] else TUNING.regions
-        settings = WindowSettings(spec, level, 1, most, run.new_key())
+        settings = WindowSettings(spec, level, 1, 1, most, run.new_key())
         if windows := _pilot(query, settings, run):
             break
     else:
@@ -106,6 +111,11 @@ def tune(query: CompiledQuery, spec: SampleSpec, run: RunContext) -> TunedWindow
     while _should_go_on(tuned):
         effort = TUNING.growth * tuned.settings.effort
         settings = replace(settings, effort=effort, regions=TUNING.most_regions, key=run.new_key())
+        if tuned.settings.effort == 1 and tuned.trial.hits:
+            finer = replace(settings, stages=TUNING.stages, regions=TUNING.regions)
+            if windows := _pilot(query, finer, run):
+                settings, tuned = finer, _tried(finer, windows, run)
+                continue
         if not (windows := _pilot(query, settings, run)):
             break
         tuned = _tried(settings, windows, run)
@@ -128,14 +138,15 @@ def _pilot(
 
 def _tried(settings: WindowSettings, windows: _core.WeightWindows, run: RunContext) -> TunedWindows:
     sampler, events = windows.sampler(), max(windows.summary().events, TUNING.events)
-    # One sample in each batch at least, however long they are.
-    trial = run.pilot_batches(sampler, [(index, 1, TUNING.most_events) for index in range(4)])
+    # A sample that takes longer than this has been split far too often.
+    limit = int(2 * events + 32 * windows.summary().sample_cost)
+    trial = run.pilot_batches(sampler, [(index, 1, limit) for index in range(4)])
     step = events // 8
     while trial.events < events and trial.effective_sample_size < 2 * FOR_A_VARIANCE:
         if trial.endless or trial.exhausted:
             break
         samples = min(math.ceil(step / trial.cost / 8), 4 * trial.samples)
-        batches = [(index, samples, TUNING.most_events) for index in range(8)]
+        batches = [(index, samples, limit) for index in range(8)]
         trial += run.pilot_batches(sampler, batches)
         events -= 8 * samples  # samples without events must not go on for ever either
     if not trial.hits or trial.exhausted:
@@ -152,6 +163,8 @@ def _should_go_on(tuned: TunedWindows) -> bool:
         return False
     if TUNING.growth * spent > TUNING.most_events:
         return False
-    # A few samples that all miss the same large values look precise, but fall short of the pilot.
     is_known = trial.effective_sample_size >= min(FOR_A_VARIANCE / 3, trial.samples / 2)
-    return not is_known or tuned.work - FOR_STOPPING * trial.cost > TUNING.worth_a_pilot * spent
+    if not is_known or trial.exhausted:
+        return True
+    is_long = tuned.work - FOR_STOPPING * trial.cost > TUNING.worth_a_pilot * spent
+    return is_long and tuned.windows.summary().visits < TUNING.enough_visits

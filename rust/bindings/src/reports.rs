@@ -46,7 +46,7 @@ report! { SearchSummary from zero_variance::Summary {
     events: u64
 } }
 report! { PilotSummary from weight_windows::Summary {
-    regions: usize, overflowed: bool, mean: f64, events: u64
+    regions: usize, overflowed: bool, mean: f64, visits: f64, sample_cost: f64, events: u64
 } }
 
 pub fn each<T, U: From<T>>(items: Vec<T>) -> Vec<U> {

@@ -100,7 +100,9 @@ def _lagged(values: Sequence[float], lag: int) -> list[float]:
 
 def _fading(intervals: Sequence[float], period: float) -> float:
     mean = sum(cmath.exp(2j * math.pi * x / period) for x in intervals) / len(intervals)
-    return -math.log(abs(mean)) if mean else math.inf
+    # Even with no phase left, n intervals give a square of about 1 / n by chance.
+    square = abs(mean) ** 2 - 4 * (1 - abs(mean) ** 2) / len(intervals)
+    return -math.log(square) / 2 if square > 0 else math.inf
 
 
 def _keeps_pace(times: Sequence[float], others: Sequence[float]) -> bool:

@@ -28,7 +28,7 @@ impl<G: Guide> Tree<'_, G> {
         weight /= chance.min(1.0);
         let total = self.list_forced(parent, stay, weight);
         batch.spend((self.partition.forcible.len() / 16 + self.forced.len() / 2) as u64)?;
-        let scale = (16.0 * G::MOST_COPIES / total).min(1.0);
+        let scale = (2.0 * G::MOST_COPIES / total).min(1.0);
         // Systematic sampling: the number of side paths is as near its mean as it can be.
         let mut due = uniform(&mut batch.rng);
         for index in 0..self.forced.len() {
@@ -48,7 +48,7 @@ impl<G: Guide> Tree<'_, G> {
                     (child.path.time + time, child.path.events + 1);
                 child.status.fired = Some(transition);
                 let firing = Firing { transition: Some(transition), ..Firing::default() };
-                self.pending.push((child, Task::Fire(firing)));
+                self.pending.push(child, Task::Fire(firing));
             }
         }
         Ok(())
@@ -141,7 +141,7 @@ impl<G: Guide> Tree<'_, G> {
             let child = self.side_path(parent, parent.status.weight * rare.weight);
             let (transition, updates) = taking(rare.index);
             let firing = Firing { transition: Some(transition), updates, depth: depth + 1 };
-            self.pending.push((child, Task::Fire(firing)));
+            self.pending.push(child, Task::Fire(firing));
             parent.status.scores = !rare.was_drawn;
         }
     }

@@ -6,8 +6,10 @@ use super::tree::Particle;
 /// Importances are in units in which a path's weight times its importance should be 1.
 pub trait Guide {
     /// The most copies that one split makes, and the most firings of one transition that one stay
-    /// forces. All transitions together force at most `16` times that.
+    /// forces. All transitions together force at most twice that.
     const MOST_COPIES: f64;
+    /// The room for side paths that wait while heavier ones are followed.
+    const WAITING_BYTES: usize = 0;
 
     /// None leaves the path in the region where it was.
     fn region(&mut self, mode: usize, key: Key) -> Option<usize>;

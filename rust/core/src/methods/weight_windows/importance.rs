@@ -96,7 +96,8 @@ fn defend(flows: &Flows, values: &mut [f64]) {
 /// What a side path is to gain on average. A smaller unit means more of them.
 fn unit(flows: &Flows, values: &[f64], modes: usize, step_cost: f64) -> f64 {
     let regions = || flows.regions.iter().zip(values);
-    let steps = regions().map(|(region, value)| region.steps * value).sum::<f64>();
+    let steps =
+        regions().map(|(region, value)| region.steps.max(region.entered) * value).sum::<f64>();
     // Side paths cost as much as the main one, unless that leaves most samples without a gain.
     let mut unit = (step_cost * steps / flows.sample_cost).min(flows.gain) / flows.samples;
     if unit < f64::MIN_POSITIVE {

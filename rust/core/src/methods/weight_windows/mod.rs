@@ -8,6 +8,7 @@
 mod forcing;
 mod guide;
 mod importance;
+mod pending;
 mod pilot;
 mod regions;
 mod trails;
@@ -36,6 +37,10 @@ pub struct Summary {
     pub overflowed: bool,
     /// A rough estimate of a sample's mean gain.
     pub mean: f64,
+    /// About how often it visited each region.
+    pub visits: f64,
+    /// The events of a main path.
+    pub sample_cost: f64,
     pub events: u64,
 }
 
@@ -59,15 +64,22 @@ impl WeightWindows {
         let partition = Partition::new(gsmp, spec, regions)?;
         let mut flows = pilot::measure(gsmp, &partition, spec, effort, batch)?;
         let (regions, overflowed) = (flows.regions.len() - 1, flows.overflowed);
-        let mean = flows.gain / flows.samples;
+        let (mean, visits, sample_cost) =
+            (flows.gain / flows.samples, flows.visits, flows.sample_cost);
         if overflowed {
             flows.moves.clear();
         }
         let meter = &mut Meter::new(batch.cancel(), f64::INFINITY, usize::MAX);
         let step_cost = (2 + gsmp.laws().len() / 4 + partition.forcible.len() / 4) as f64;
         let importance = Importance::new(flows, partition.kinds.len(), step_cost, meter)?;
-        let summary =
-            Summary { regions, overflowed, mean, events: batch.tally.events + meter.events() };
+        let summary = Summary {
+            regions,
+            overflowed,
+            mean,
+            visits,
+            sample_cost,
+            events: batch.tally.events + meter.events(),
+        };
         Ok(Self { process, spec, partition, importance, summary })
     }
 

@@ -56,6 +56,7 @@ pub struct Flows {
     pub firings: FxHashMap<(usize, usize, usize), f64>,
     pub gain: f64,
     pub samples: f64,
+    pub visits: f64,
     /// The events of one plain sample, its warm-up included.
     pub sample_cost: f64,
     pub overflowed: bool,
@@ -122,6 +123,7 @@ pub fn measure(
         *visits = visits.max(flows.samples + 2.0);
         let is_enough = *visits >= effort.visits.0 && batch.tally.events >= effort.events;
         if is_enough || *visits >= effort.visits.1 || flows.overflowed {
+            flows.visits = *visits;
             flows.mark_usual();
             return Ok(tree.guide.flows);
         }
@@ -155,6 +157,8 @@ impl Pilot<'_> {
 
 impl Guide for Pilot<'_> {
     const MOST_COPIES: f64 = 3.0;
+    /// A region's first flow should be near its last, or all that lies beyond is explored again.
+    const WAITING_BYTES: usize = 96 << 20;
 
     fn region(&mut self, mode: usize, key: Key) -> Option<usize> {
         let Flows { numbers, regions, overflowed, .. } = &mut self.flows;

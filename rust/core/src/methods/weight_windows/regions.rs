@@ -20,10 +20,11 @@ pub struct Description {
     pub kinds: Vec<u32>,
     pub roles: Vec<Vec<(u32, u32)>>,
     pub banded: Vec<u32>,
+    pub staged: Vec<(u32, f64)>,
 }
 
-/// The bits of a feature, the sum of the age bands, and the band of the time left.
-pub type Key = (u64, u32, u32);
+/// The bits of a feature, the sums of the age bands and of the stages, and the band of the time left.
+pub type Key = (u64, u32, u32, u32);
 
 /// Where a path is, as one failure mode sees it.
 #[derive(Clone, Copy)]
@@ -34,7 +35,7 @@ pub struct Place {
 
 impl Place {
     /// That of a path which has not yet been in a known region.
-    pub const NOWHERE: Self = Self { key: (u64::MAX, 0, 0), region: 0 };
+    pub const NOWHERE: Self = Self { key: (u64::MAX, 0, 0, 0), region: 0 };
 
     /// Whether the mode's condition holds, which the feature's sign says.
     pub fn has_failed(&self) -> bool {
@@ -57,6 +58,8 @@ pub struct Partition {
     /// The timed transitions that have a hazard and a role.
     pub forcible: Vec<usize>,
     banded: Vec<Banded>,
+    /// Clocks, each with its transition and the length of one of its stages.
+    staged: Vec<(usize, usize, f64)>,
     /// The horizon, if only the state there counts.
     deadline: Option<f64>,
 }
@@ -70,7 +73,7 @@ impl Partition {
             && given.roles.iter().flatten().all(|role| (role.0 as usize) < kinds.len());
         require(fits, "the regions do not fit the model")?;
         let mut numbers = FxHashMap::<u32, FxHashMap<(u32, &[u32]), usize>>::default();
-        let (mut roles, mut forcible, mut banded) = (vec![], vec![], vec![]);
+        let (mut roles, mut forcible, mut banded, mut staged) = (vec![], vec![], vec![], vec![]);
         for (index, transition) in layout.transitions.iter().enumerate() {
             let own = given.roles[transition.event as usize].iter().map(|&(mode, role)| {
                 let known = numbers.entry(kinds[mode as usize]).or_default();
@@ -86,6 +89,10 @@ impl Partition {
             if is_rated || clock.is_some_and(|(_, law)| law.has_density()) {
                 forcible.push(index);
             }
+            let stage = given.staged.binary_search_by_key(&transition.event, |stage| stage.0);
+            staged.extend(
+                clock.zip(stage.ok()).map(|((clock, _), at)| (clock, index, given.staged[at].1)),
+            );
             let has_bands = given.banded.binary_search(&transition.event).is_ok();
             if let Some((clock, law)) = clock.filter(|(_, law)| has_bands && !law.is_memoryless()) {
                 let edges = law.ages_by_hazard(BAND_HAZARD, AGE_BANDS);
@@ -93,7 +100,7 @@ impl Partition {
             }
         }
         let deadline = spec.horizon.filter(|_| spec.estimand == Estimand::Final);
-        Ok(Self { kinds, roles, forcible, banded, deadline })
+        Ok(Self { kinds, roles, forcible, banded, staged, deadline })
     }
 
     /// Writes each mode's key, and gives the time after which a band changes.
@@ -101,7 +108,7 @@ impl Partition {
     pub fn read(&self, features: &[f64], state: &GsmpState, time: f64, keys: &mut Vec<Key>) -> f64 {
         let (time_band, mut lasts) = self.time_band(time);
         keys.clear();
-        keys.extend(features.iter().map(|feature| (feature.to_bits(), 0, time_band)));
+        keys.extend(features.iter().map(|feature| (feature.to_bits(), 0, 0, time_band)));
         for Banded { clock, transition, edges } in &self.banded {
             let (age, speed) = state.reading(*clock);
             let mut band = 0;
@@ -111,6 +118,15 @@ impl Partition {
             }
             if let Some(edge) = edges.get(band).filter(|_| speed > 0.0) {
                 lasts = lasts.min((edge - age) / speed);
+            }
+        }
+        // A later stage lowers the importance, which can wait until the next event.
+        for &(clock, transition, length) in &self.staged {
+            let stage = (state.reading(clock).0 / length) as u8;
+            if stage > 0 {
+                self.roles[transition]
+                    .iter()
+                    .for_each(|&(mode, _)| keys[mode].2 += u32::from(stage));
             }
         }
         lasts

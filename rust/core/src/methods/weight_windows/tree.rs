@@ -10,6 +10,7 @@
 //! being right: that only decides the variance.
 
 use super::guide::Guide;
+use super::pending::Pending;
 use super::regions::{Key, Partition, Place};
 use super::tuning::{FORCING, SAMPLE_EVENTS, WINDOW};
 use crate::error::Result;
@@ -65,8 +66,9 @@ pub struct Tree<'a, G> {
     /// The sample's gain, weighted from 1 at the start of its time to -1 at the horizon.
     pub trend: f64,
     gain: f64,
-    pub(super) pending: Vec<(Particle, Task)>,
-    spare: Vec<Particle>,
+    pub(super) pending: Pending,
+    #[allow(clippy::vec_box, reason = "they move to and from the pending ones")]
+    spare: Vec<Box<Particle>>,
     keys: Vec<Key>,
     /// Transitions to force, each with its hazard and the number of side paths expected.
     pub(super) forced: Vec<(usize, f64, f64)>,
@@ -75,7 +77,9 @@ pub struct Tree<'a, G> {
 impl<'a, G: Guide> Tree<'a, G> {
     pub fn new(process: &'a Gsmp, partition: &'a Partition, spec: SampleSpec, guide: G) -> Self {
         let copy_cost = 1 + process.laws().len() as u64 / 4;
-        let (pending, spare, keys, forced) = Default::default();
+        let bytes = 512 + 64 * process.laws().len() + 12 * process.stepper().program.layout.slots;
+        let pending = Pending::new(G::WAITING_BYTES / bytes);
+        let (spare, keys, forced) = Default::default();
         let (gain, trend) = (0.0, 0.0);
         Self {
             process,
@@ -130,7 +134,7 @@ impl<'a, G: Guide> Tree<'a, G> {
                 Task::Follow(1) => true,
                 Task::Follow(copies) => {
                     let copy = self.side_path(&side, side.status.weight);
-                    self.pending.push((copy, Task::Follow(copies - 1)));
+                    self.pending.push(copy, Task::Follow(copies - 1));
                     true
                 }
             };
@@ -138,24 +142,29 @@ impl<'a, G: Guide> Tree<'a, G> {
                 self.process.redraw(&mut side.path.state, &mut batch.rng);
             }
             batch.spend(self.copy_cost)?;
-            while goes_on {
+            while goes_on && !self.pending.comes_before(side.status.weight) {
                 goes_on = self.step(&mut side, batch)?;
             }
-            self.spare.push(side);
+            match goes_on {
+                true => self.pending.push(side, Task::Follow(1)),
+                false => self.spare.push(side),
+            }
         }
         Ok(())
     }
 
-    fn blank(&mut self) -> Particle {
-        self.spare.pop().unwrap_or_else(|| Particle {
-            path: self.spec.blank(self.process),
-            places: vec![Place::NOWHERE; self.partition.kinds.len()],
-            status: Status::default(),
+    fn blank(&mut self) -> Box<Particle> {
+        self.spare.pop().unwrap_or_else(|| {
+            Box::new(Particle {
+                path: self.spec.blank(self.process),
+                places: vec![Place::NOWHERE; self.partition.kinds.len()],
+                status: Status::default(),
+            })
         })
     }
 
     /// A copy that is not the main path. Its clocks must be drawn again before time passes.
-    pub(super) fn side_path(&mut self, of: &Particle, weight: f64) -> Particle {
+    pub(super) fn side_path(&mut self, of: &Particle, weight: f64) -> Box<Particle> {
         let mut copy = self.blank();
         copy.path.clone_from(&of.path);
         copy.places.copy_from_slice(&of.places);
@@ -274,7 +283,7 @@ impl<'a, G: Guide> Tree<'a, G> {
         let others = if is_main { copies * f64::from(u8::from(scores)) } else { copies - 1.0 };
         if others > 0.0 {
             let copy = self.side_path(particle, weight / copies);
-            self.pending.push((copy, Task::Follow(others as u32)));
+            self.pending.push(copy, Task::Follow(others as u32));
         }
         if is_main {
             particle.status.scores = false;
