@@ -217,7 +217,7 @@ def triplex_with_common_cause() -> Problem:
     failed = model.variable("failed", 0, 3)
     for i in range(3):
         down = model.flag(f"f{i}")
-        update = {down: True, failed: failed + 1}
+        update: dict[rs.Expr, Any] = {down: True, failed: failed + 1}
         model.event(f"fail{i}", delay=Weibull(1.2, 3e3), when=~down & (failed < 3), update=update)
     model.event("common cause", rate=1e-9, when=failed < 3, update={failed: 3})
     return model, rs.Reach(failed == 3, within=10)
