@@ -14,6 +14,7 @@ def hyperexponential_survival(t):
     return 0.3 * math.exp(-0.5 * t) + 0.7 * math.exp(-4 * t)
 
 
+DATA = [7.5, 0.4, 0.1, 1, 1, 3, 9, 0.7, 7]
 LAWS = [
     (rs.Erlang(3, 2), stats.gamma(3, scale=0.5).sf),
     (rs.Gamma(2.5, 0.4), stats.gamma(2.5, scale=0.4).sf),
@@ -25,6 +26,14 @@ LAWS = [
     (rs.Normal(1, 2), stats.norm(1, 2).sf),
     (rs.Uniform(0.6, 9), stats.uniform(0.6, 8.4).sf),
     (rs.HyperExponential([0.3, 0.7], [0.5, 4]), hyperexponential_survival),
+    (rs.Weibull(0.7, 1.5, location=0.5), stats.weibull_min(0.7, 0.5, 1.5).sf),
+    (rs.Weibull(2, 2, location=0.2), stats.weibull_min(2, 0.2, 2).sf),
+    (rs.Triangular(0.2, 1, 8.2), stats.triang(0.1, 0.2, 8).sf),
+    (rs.Triangular(0, 0, 9), stats.triang(0, 0, 9).sf),
+    (rs.Triangular(0, 8, 8), stats.triang(1, 0, 8).sf),
+    (rs.Pareto(2.5, 0.5), stats.pareto(2.5, scale=0.5).sf),
+    (rs.Pareto(0.8, 0.1), stats.pareto(0.8, scale=0.1).sf),
+    (rs.Empirical(DATA), stats.ecdf(DATA).sf.evaluate),
 ]
 
 
@@ -36,6 +45,48 @@ def test_each_law_at_each_age(law, survival, age):
     model.event("end", delay=law, age=age, when=~done, update={done: True})
     exact = 1 - survival(age + 0.8) / survival(age)
     assert_agrees(crude(model, rs.Reach(done, within=0.8)), exact)
+
+
+def test_an_observed_delay_of_zero_is_drawn():
+    model = rs.Model()
+    done = model.flag("done")
+    model.event("end", delay=rs.Empirical([0, 2, 2, 2]), when=~done, update={done: True})
+    assert_agrees(crude(model, rs.Reach(done, within=1)), 0.25)
+
+
+@pytest.mark.parametrize(
+    "repair",
+    [rs.Weibull(2, 1, location=1), rs.Triangular(1, 2, 4), rs.Pareto(4, 1), rs.Empirical(DATA)],
+)
+def test_the_long_run_depends_on_the_mean_alone(repair):
+    plant = rs.System()
+    parts = [plant.component(name, lifetime=rs.Exponential(0.1), repair=repair) for name in "ab"]
+    result = rs.estimate(plant, rs.SteadyState(rs.all_of(parts)), rtol=0.02, rng=1)
+    assert_agrees(result, (repair.mean / (10 + repair.mean)) ** 2)
+
+
+def test_a_rate_of_zero_never_fires():
+    never, plant = rs.Exponential(0), rs.System()
+    sound = plant.component("sound", lifetime=never, repair=rs.Exponential(1))
+    frail = plant.component("frail", lifetime=rs.Exponential(1), repair=never)
+    assert never.mean == math.inf
+    assert rs.estimate(plant, rs.Reach(sound, within=2)).value == 0
+    assert rs.estimate(plant, rs.At(frail, 2)).value == pytest.approx(-math.expm1(-2))
+
+
+@pytest.mark.parametrize("never", [{"rate": 0}, {"delay": rs.Exponential(0)}])
+def test_the_builders_take_a_rate_of_zero(never):
+    network = rs.QueueingNetwork()
+    queue = network.station("queue", capacity=2, **never)
+    network.arrivals(queue, rate=1)
+    network.arrivals(queue, **never)
+    net = rs.PetriNet()
+    place = net.place("place", capacity=2)
+    net.timed("fill", rate=1, outputs=place)
+    net.timed("drain", inputs=place, **never)
+    for model, held in [(network, queue), (net, place)]:
+        result = rs.estimate(model, rs.Reach(held == 2, within=1))
+        assert result.value == pytest.approx(stats.poisson.sf(1, 1))
 
 
 @pytest.mark.parametrize(

@@ -104,6 +104,18 @@ def test_laws(again, law):
     )
 
 
+@pytest.mark.parametrize(
+    "law",
+    [rs.Weibull(2, 1, location=1), rs.Triangular(1, 2, 4), rs.Pareto(2, 1), rs.Empirical([1, 2])],
+)
+def test_other_laws_are_refused_by_name(again, law):
+    model = rs.Model()
+    on = model.flag("on")
+    model.event("flip", delay=law, update={on: ~on})
+    with pytest.raises(rs.UnsupportedError, match=f"'flip' has the delay {type(law).__name__}"):
+        again(model, type="sta")
+
+
 def test_clocks_with_interruptions_branches_and_immediate_events(again):
     model = rs.Model()
     q, off, jam = model.variable("q", 0, 4), model.flag("off"), model.flag("jam")

@@ -8,7 +8,7 @@ from typing import Literal
 from raresim._errors import InputError
 from raresim._model import expressions as ex
 from raresim._model.data import Branch, Clock, Event, ModelData, Time, Variable
-from raresim._model.distributions import Exponential, as_distribution
+from raresim._model.distributions import Empirical, Exponential, as_distribution
 from raresim._model.expressions import Expr, ExprLike
 from raresim._util import validate
 
@@ -179,6 +179,8 @@ def timing(
             raise InputError(f"{owner}: on_disable, age and speed go with a delay")
         return ex.expect(rate, "real", f"the rate of {owner}"), None
     law = as_distribution(delay)
+    if isinstance(law, Empirical) and age > law.values[-1]:
+        raise InputError(f"the age of {owner}, {age}, is beyond every value of {law!r}")
     pace = None if speed is None else ex.expect(speed, "real", f"the speed of {owner}")
     if isinstance(law, Exponential):
         return (ex.lift(law.rate) if pace is None else law.rate * pace), None

@@ -7,6 +7,7 @@ would only wander. Whatever it reaches, the model itself can reach.
 
 from __future__ import annotations
 
+import math
 import random
 from dataclasses import replace
 from itertools import cycle
@@ -15,9 +16,9 @@ from statistics import geometric_mean
 from raresim import _core
 from raresim._engine.context import RunContext
 from raresim._errors import InputError, LimitError
+from raresim._model import distributions as laws
 from raresim._model import expressions as ex
 from raresim._model.data import Event, ModelData, Variable
-from raresim._model.distributions import Deterministic, Uniform
 from raresim._planning.compiled_query import CompiledQuery, interpreted
 from raresim._planning.sample_spec import State
 from raresim._planning.steady_state.regeneration import Deadlock
@@ -64,7 +65,8 @@ def _flattened(model: ModelData) -> ModelData:
     names = (f"{prefix}{number}" for number in range(_LEANINGS))
     leans = [flat.add_variable(Variable(name, 1, max(_LEANS), 1)) for name in names]
     kept = {e.name: e.clock.law.mean for e in model.events if e.clock and _is_bounded(e)}
-    pace = 1 / geometric_mean([mean for mean in kept.values() if mean] or [1.0]) / _USUAL_LEAN
+    means = [mean for mean in kept.values() if 0 < mean < math.inf]
+    pace = 1 / geometric_mean(means or [1.0]) / _USUAL_LEAN
     weights = cycle([pace * lean for lean in leans])
     one = ex.lift(1.0)
     for event in model.events:
@@ -90,4 +92,9 @@ def _flattened(model: ModelData) -> ModelData:
 
 def _is_bounded(event: Event) -> bool:
     """Whether it has a clock that cannot take just any time, and so rules out some paths."""
-    return event.clock is not None and isinstance(event.clock.law, Deterministic | Uniform)
+    law = None if event.clock is None else event.clock.law
+    if isinstance(law, laws.Weibull):
+        return law.location > 0
+    return isinstance(
+        law, laws.Deterministic | laws.Uniform | laws.Triangular | laws.Empirical | laws.Pareto
+    )

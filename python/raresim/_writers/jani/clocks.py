@@ -22,7 +22,7 @@ from raresim._writers.jani.edges import Destination, Edge
 from raresim._writers.jani.text import Json, balanced, binary
 
 _AS_THEY_ARE = (
-    *(laws.Exponential, laws.Erlang, laws.Weibull, laws.Rayleigh),
+    *(laws.Exponential, laws.Erlang, laws.Rayleigh),
     *(laws.LogNormal, laws.Normal, laws.Uniform),
 )
 
@@ -119,13 +119,18 @@ def _draw(event: Event) -> object:
         )
     if isinstance(law, _AS_THEY_ARE):
         return _sample(type(law).__name__, *astuple(law))
+    if isinstance(law, laws.Weibull) and not law.location:
+        return _sample("Weibull", law.shape, law.scale)
     if isinstance(law, laws.Deterministic):
         return law.value
     if isinstance(law, laws.Gamma):
         # Right for FIG too, which takes the second parameter for a scale and not a rate.
         return binary("*", law.scale, _sample("Gamma", law.shape, 1))
     if not isinstance(law, laws.HyperExponential):
-        raise UnsupportedError(f"JANI has no distribution like {law!r}", event.place)
+        raise UnsupportedError(
+            f"the event {event.name!r} has the delay {law!r}, which raresim cannot write as JANI",
+            event.place,
+        )
     phases = [phase for phase in zip(law.probabilities, law.rates, strict=True) if phase[0] > 0]
     rest, rate = phases.pop()
     draw = _sample("Exponential", rate)

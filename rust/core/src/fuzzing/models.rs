@@ -177,13 +177,17 @@ impl<'a> Generator<'a> {
             Distribution::Exponential { rate: a },
             Distribution::Erlang { phases: b, rate: a },
             Distribution::Gamma { shape: a, scale: b },
-            Distribution::Weibull { shape: a, scale: b },
+            Distribution::Weibull { shape: a, scale: b, location: 0.0 },
             Distribution::Rayleigh { scale: a },
             Distribution::LogNormal { mu: a, sigma: b },
             Distribution::Normal { mu: a, sigma: b },
             Distribution::Uniform { low: a, high: b },
             Distribution::Deterministic { value: a },
             Distribution::HyperExponential { probabilities: vec![a, 1.0], rates: vec![1.0, b] },
+            Distribution::Weibull { shape: b, scale: 1.0, location: a },
+            Distribution::Triangular { low: 0.0, mode: a, high: b },
+            Distribution::Pareto { shape: b, scale: a },
+            Distribution::Empirical { values: vec![a, b] },
         ]);
         let on_disable = self.bytes.one_of(&[OnDisable::Restart, OnDisable::Resume]);
         Clock { law, on_disable, age, speed: self.amount(1) }

@@ -21,9 +21,12 @@ pub enum Distribution {
         shape: f64,
         scale: f64,
     },
+    /// It begins to wear at the age `location`.
     Weibull {
         shape: f64,
         scale: f64,
+        #[serde(default)]
+        location: f64,
     },
     Rayleigh {
         scale: f64,
@@ -48,6 +51,20 @@ pub enum Distribution {
         probabilities: Vec<f64>,
         rates: Vec<f64>,
     },
+    Triangular {
+        low: f64,
+        mode: f64,
+        high: f64,
+    },
+    /// Of the first kind: `scale` is the least delay.
+    Pareto {
+        shape: f64,
+        scale: f64,
+    },
+    /// Equally likely delays, in rising order.
+    Empirical {
+        values: Vec<f64>,
+    },
 }
 
 impl Distribution {
@@ -58,7 +75,10 @@ impl Distribution {
             Self::Exponential { rate: a } | Self::Rayleigh { scale: a } => positive(&[a]),
             Self::Erlang { phases: a, rate: b }
             | Self::Gamma { shape: a, scale: b }
-            | Self::Weibull { shape: a, scale: b } => positive(&[a, b]),
+            | Self::Pareto { shape: a, scale: b } => positive(&[a, b]),
+            Self::Weibull { shape, scale, location } => {
+                positive(&[shape, scale]) && (0.0..f64::INFINITY).contains(&location)
+            }
             Self::LogNormal { mu, sigma } | Self::Normal { mu, sigma } => {
                 mu.is_finite() && positive(&[sigma])
             }
@@ -72,23 +92,35 @@ impl Distribution {
                     && positive(rates)
                     && rates.len() == probabilities.len()
             }
+            Self::Triangular { low, mode, high } => {
+                [0.0, low, mode, high].is_sorted() && positive(&[high - low]) && age <= high
+            }
+            Self::Empirical { ref values } => {
+                values.is_sorted()
+                    && values.first().is_some_and(|&least| least >= 0.0)
+                    && values.last().is_some_and(|&most| age <= most && most.is_finite())
+            }
         }
     }
 
     /// Draws the time still to run, given that the clock has run for `age`.
     #[inline]
     pub fn remaining(&self, age: f64, rng: &mut Rng) -> f64 {
-        let rayleigh = |twice_variance: f64, rng: &mut Rng| {
+        let rayleigh = |twice_variance: f64, age: f64, rng: &mut Rng| {
             (age * age + twice_variance * exponential(rng)).sqrt() - age
         };
         let remaining = match *self {
             Self::Exponential { rate } => exponential(rng) / rate,
-            Self::Rayleigh { scale } => rayleigh(2.0 * scale * scale, rng),
-            Self::Weibull { shape: 2.0, scale } => rayleigh(scale * scale, rng),
-            Self::Weibull { shape, scale } => {
+            Self::Rayleigh { scale } => rayleigh(2.0 * scale * scale, age, rng),
+            Self::Weibull { shape: 2.0, scale, location } => {
+                let (wait, age) = around(location, age);
+                wait + rayleigh(scale * scale, age, rng)
+            }
+            Self::Weibull { shape, scale, location } => {
+                let (wait, age) = around(location, age);
                 let worn = if age > 0.0 { (age / scale).powf(shape) } else { 0.0 };
                 let end = scale * (worn + exponential(rng)).powf(shape.recip());
-                if worn.is_finite() { end - age } else { 0.0 }
+                if worn.is_finite() { wait + end - age } else { 0.0 }
             }
             Self::Erlang { phases, rate } => gamma_excess(phases, age * rate, rng) / rate,
             Self::Gamma { shape, scale } => gamma_excess(shape, age / scale, rng) * scale,
@@ -105,9 +137,50 @@ impl Distribution {
             Self::HyperExponential { ref probabilities, ref rates } => {
                 exponential(rng) / surviving_rate(probabilities, rates, age, rng)
             }
+            Self::Triangular { low, mode, high } => {
+                let lasting = triangle_share(high - age, high - mode, mode - low);
+                let lasting = lasting * (1.0 - uniform(rng));
+                let width = high - low;
+                let (rising, falling) = ((mode - low) / width, (high - mode) / width);
+                match lasting <= falling {
+                    true => high - age - width * (lasting * falling).sqrt(),
+                    false => low - age + width * ((1.0 - lasting) * rising).sqrt(),
+                }
+            }
+            Self::Pareto { shape, scale } => {
+                let least = scale.max(age);
+                least - age + least * (exponential(rng) / shape).exp_m1()
+            }
+            Self::Empirical { ref values } => {
+                // A new clock may draw 0, and one as old as the longest delay ends now.
+                let outlived = if age > 0.0 { values.partition_point(|&v| v <= age) } else { 0 };
+                values[rng.random_range(outlived.min(values.len() - 1)..values.len())] - age
+            }
         };
         // Rounding can leave a clock a hair past its end.
         remaining.max(0.0)
+    }
+}
+
+/// How long until a clock of this age reaches `start`, and how far past it it is. One is zero.
+#[inline]
+pub(super) fn around(start: f64, age: f64) -> (f64, f64) {
+    ((start - age).max(0.0), (age - start).max(0.0))
+}
+
+/// The share of a triangle's area within `distance` of one end, as a sum of positive terms.
+/// The peak is `near` from that end, and `far` from the other.
+pub(super) fn triangle_share(distance: f64, near: f64, far: f64) -> f64 {
+    let width = near + far;
+    if distance <= 0.0 {
+        0.0
+    } else if distance >= width {
+        1.0
+    } else if distance <= near {
+        (distance / near) * (distance / width)
+    } else {
+        let beyond = distance - near;
+        (near + beyond * (2.0 - beyond / far)) / width
     }
 }
 
@@ -188,7 +261,13 @@ mod tests {
         for law in [
             Erlang { phases: 3.0, rate: 4.0 },
             Gamma { shape: 0.4, scale: 2.0 },
-            Weibull { shape: 0.7, scale: 1.0 },
+            Weibull { shape: 0.7, scale: 1.0, location: 0.0 },
+            Weibull { shape: 0.7, scale: 1.0, location: 0.6 },
+            Weibull { shape: 2.0, scale: 1.0, location: 1.5 },
+            Triangular { low: 0.5, mode: 1.5, high: 2.0 },
+            Triangular { low: 0.0, mode: 0.0, high: 2.0 },
+            Pareto { shape: 5.0, scale: 0.8 },
+            Empirical { values: vec![0.0, 0.5, 1.0, 1.5, 1.5, 4.0] },
             Rayleigh { scale: 1.0 },
             LogNormal { mu: -0.5, sigma: 0.8 },
             Normal { mu: 0.3, sigma: 1.0 },
@@ -199,6 +278,24 @@ mod tests {
             let survivors: f64 = lives.filter(|&left| left > 0.0).take(40_000).sum();
             let redrawn: f64 = (0..40_000).map(|_| law.remaining(1.0, rng)).sum();
             assert!((redrawn / survivors - 1.0).abs() < 0.035, "{law:?}");
+        }
+    }
+
+    #[test]
+    fn impossible_laws_and_ages_are_refused() {
+        for (law, age) in [
+            (Weibull { shape: 1.0, scale: 1.0, location: -1.0 }, 0.0),
+            (Triangular { low: 1.0, mode: 0.5, high: 2.0 }, 0.0),
+            (Triangular { low: 1.0, mode: 1.0, high: 1.0 }, 0.0),
+            (Triangular { low: 0.0, mode: f64::NAN, high: 1.0 }, 0.0),
+            (Triangular { low: 0.0, mode: 1.0, high: 2.0 }, 2.5),
+            (Pareto { shape: 1.0, scale: 0.0 }, 0.0),
+            (Empirical { values: vec![] }, 0.0),
+            (Empirical { values: vec![2.0, 1.0] }, 0.0),
+            (Empirical { values: vec![1.0, f64::NAN, 2.0] }, 0.0),
+            (Empirical { values: vec![1.0, 2.0] }, 2.5),
+        ] {
+            assert!(!law.allows(age), "{law:?}");
         }
     }
 }

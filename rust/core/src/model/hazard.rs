@@ -5,7 +5,7 @@ use std::f64::consts::SQRT_2;
 use statrs::function::erf::erfc;
 use statrs::function::gamma::{gamma_lr, gamma_ur};
 
-use super::distribution::Distribution;
+use super::distribution::{Distribution, around, triangle_share};
 
 /// Halvings that find a time to the precision of a float.
 const HALVINGS: usize = 52;
@@ -14,7 +14,7 @@ impl Distribution {
     /// Whether no single delay has a positive chance. Only then does the hazard tell when it ends.
     pub fn has_density(&self) -> bool {
         match *self {
-            Self::Deterministic { .. } => false,
+            Self::Deterministic { .. } | Self::Empirical { .. } => false,
             Self::Uniform { low, high } => low < high,
             _ => true,
         }
@@ -24,7 +24,7 @@ impl Distribution {
         matches!(
             self,
             Self::Exponential { .. }
-                | Self::Weibull { shape: 1.0, .. }
+                | Self::Weibull { shape: 1.0, location: 0.0, .. }
                 | Self::Gamma { shape: 1.0, .. }
                 | Self::Erlang { phases: 1.0, .. }
         )
@@ -38,7 +38,9 @@ impl Distribution {
         match *self {
             Self::Exponential { rate } => rate * age,
             Self::Rayleigh { scale } => 0.5 * (age / scale).powi(2),
-            Self::Weibull { shape, scale } => (age / scale).powf(shape),
+            Self::Weibull { shape, scale, location } => {
+                (around(location, age).1 / scale).powf(shape)
+            }
             Self::Erlang { phases, rate } => gamma_hazard(phases, age * rate),
             Self::Gamma { shape, scale } => gamma_hazard(shape, age / scale),
             Self::LogNormal { mu, sigma } => normal_hazard((age.ln() - mu) / sigma),
@@ -57,6 +59,16 @@ impl Distribution {
                 };
                 from_tails(-mean(f64::exp_m1), || mean(f64::exp))
             }
+            Self::Triangular { high, .. } if age >= high => f64::INFINITY,
+            Self::Triangular { low, mode, high } => {
+                let ended = triangle_share(age - low, mode - low, high - mode);
+                from_tails(ended, || triangle_share(high - age, high - mode, mode - low))
+            }
+            Self::Pareto { shape, scale } => shape * (around(scale, age).1 / scale).ln_1p(),
+            Self::Empirical { ref values } => {
+                let outlived = values.partition_point(|&value| value <= age);
+                (outlived as f64 / (values.len() - outlived) as f64).ln_1p()
+            }
         }
     }
 
@@ -65,8 +77,15 @@ impl Distribution {
         match *self {
             Self::Exponential { rate } => rate * span,
             // A difference would lose a short span beside a great age.
-            Self::Weibull { shape, .. } if span < age => {
-                self.cumulative_hazard(age) * (shape * (span / age).ln_1p()).exp_m1()
+            Self::Weibull { shape, location, .. } if span < age - location => {
+                self.cumulative_hazard(age) * (shape * (span / (age - location)).ln_1p()).exp_m1()
+            }
+            Self::Weibull { shape, scale, location } if age <= location => {
+                ((span - (location - age)).max(0.0) / scale).powf(shape)
+            }
+            Self::Pareto { shape, scale } => {
+                let least = scale.max(age);
+                shape * ((span - (least - age)).max(0.0) / least).ln_1p()
             }
             _ => (self.cumulative_hazard(age + span) - self.cumulative_hazard(age)).max(0.0),
         }
@@ -77,10 +96,16 @@ impl Distribution {
         let before = self.cumulative_hazard(age);
         let time = match *self {
             Self::Exponential { rate } => hazard / rate,
-            Self::Weibull { shape, .. } if hazard < before => {
-                age * ((hazard / before).ln_1p() / shape).exp_m1()
+            Self::Weibull { shape, location, .. } if hazard < before => {
+                (age - location) * ((hazard / before).ln_1p() / shape).exp_m1()
             }
-            Self::Weibull { shape, scale } => scale * (before + hazard).powf(shape.recip()) - age,
+            Self::Weibull { shape, scale, location } => {
+                scale * (before + hazard).powf(shape.recip()) - (age - location)
+            }
+            Self::Pareto { shape, scale } => {
+                let least = scale.max(age);
+                least - age + least * (hazard / shape).exp_m1()
+            }
             _ => {
                 let (mut low, mut high) = (0.0, span);
                 for _ in 0..HALVINGS {
@@ -145,7 +170,13 @@ mod tests {
             Exponential { rate: 3.0 },
             Erlang { phases: 3.0, rate: 4.0 },
             Gamma { shape: 0.4, scale: 2.0 },
-            Weibull { shape: 0.7, scale: 1.0 },
+            Weibull { shape: 0.7, scale: 1.0, location: 0.0 },
+            Weibull { shape: 0.7, scale: 1.0, location: 0.1 },
+            Weibull { shape: 2.0, scale: 1.0, location: 0.6 },
+            Triangular { low: 0.5, mode: 1.5, high: 2.0 },
+            Triangular { low: 0.0, mode: 0.0, high: 2.0 },
+            Triangular { low: 0.2, mode: 2.0, high: 2.0 },
+            Pareto { shape: 0.8, scale: 0.5 },
             Rayleigh { scale: 1.0 },
             LogNormal { mu: -0.5, sigma: 0.8 },
             Normal { mu: 0.3, sigma: 1.0 },
@@ -167,8 +198,35 @@ mod tests {
             (Erlang { phases: 2.0, rate: 1e-20 }, 1.0, 5e-41),
             (Erlang { phases: 2.0, rate: 1e-9 }, 1.0, 5e-19),
             (LogNormal { mu: 10.0, sigma: 1.0 }, 1.0, 7.619_853_024e-24),
+            (Weibull { shape: 2.0, scale: 1e10, location: 3.0 }, 4.0, 1e-20),
+            (Triangular { low: 0.0, mode: 1.0, high: 4.0 }, 2e-10, 1e-20),
+            (Triangular { low: 0.0, mode: 0.0, high: 2.0 }, 1e-20, 1e-20),
+            (Pareto { shape: 1e-20, scale: 1.0 }, std::f64::consts::E, 1e-20),
         ] {
             assert!((law.cumulative_hazard(age) / hazard - 1.0).abs() < 1e-6, "{law:?}");
+        }
+    }
+
+    #[test]
+    fn a_short_span_is_not_lost_beside_a_great_age() {
+        for (law, age, rate) in [
+            (Weibull { shape: 2.0, scale: 1.0, location: 5.0 }, 8.0, 6.0),
+            (Weibull { shape: 1.0, scale: 0.5, location: 5.0 }, 5.0, 2.0),
+            (Pareto { shape: 2.0, scale: 1.0 }, 8.0, 0.25),
+        ] {
+            assert!((law.hazard_over(age, 1e-20) / 1e-20 / rate - 1.0).abs() < 1e-12, "{law:?}");
+            let time = law.time_to_gather(rate * 1e-20, age, 1.0);
+            assert!((time / 1e-20 - 1.0).abs() < 1e-12, "{law:?}");
+            assert!(!law.is_memoryless());
+        }
+    }
+
+    #[test]
+    fn the_hazard_of_data_jumps_at_each_value() {
+        let law = Empirical { values: vec![1.0, 2.0, 2.0, 5.0] };
+        assert!(!law.has_density());
+        for (age, lasting) in [(0.9, 1.0), (1.0, 0.75), (2.0, 0.25), (4.9, 0.25), (5.0, 0.0)] {
+            assert!(((-law.cumulative_hazard(age)).exp() - lasting).abs() < 1e-15);
         }
     }
 }
