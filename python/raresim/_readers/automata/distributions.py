@@ -9,11 +9,18 @@ from collections.abc import Callable, Mapping, Sequence
 from raresim._errors import InputError, RaresimWarning, SourceLocation
 from raresim._model import distributions as laws
 from raresim._model.distributions import Distribution
+from raresim._util import validate
 
 _NEGLIGIBLE = 1e-6
 
+
+def _exponential(rate: float) -> Distribution:
+    """A rate of 0 is refused here, as it mostly comes of dividing integers."""
+    return laws.Exponential(validate.positive(rate, "Exponential: rate"))
+
+
 LAWS: Mapping[str, tuple[Callable[..., Distribution], tuple[str, ...]]] = {
-    "exponential": (laws.Exponential, ("rate",)),
+    "exponential": (_exponential, ("rate",)),
     "erlang": (laws.Erlang, ("phases", "rate")),
     "gamma": (laws.Gamma, ("shape", "scale")),
     "weibull": (laws.Weibull, ("shape", "scale")),
