@@ -154,3 +154,22 @@ def test_time_that_cannot_advance():
     model.event("flip", delay=rs.Deterministic(0), update={side: ~side})
     with pytest.raises(rs.InputError, match=r"time cannot advance.*'flip'"):
         crude(model, rs.At(side, 1))
+
+
+@pytest.mark.parametrize("method", ["restart", "fixed-effort"])
+def test_splitting_keeps_the_ties_of_observed_delays(method):
+    model = rs.Model()
+    q = model.variable("q", 0, 10)
+    service = rs.Empirical([1, 1, 1, 1, 1, 1, 2, 3, 4])
+    model.event("arrive", delay=rs.Deterministic(2), when=q < 10, update={q: q + 1})
+    model.event("serve", delay=service, when=q > 0, update={q: q - 1})
+    query = rs.Reach(q == 5, within=30)
+    split, plain = rs.estimate(model, query, method=method, rtol=0.02, rng=2), crude(model, query)
+    error = math.hypot(split.standard_error, plain.standard_error)
+    assert abs(split.value - plain.value) < 4 * error
+
+
+def test_a_clock_of_infinite_mean_still_ends():
+    plant = rs.System()
+    parts = [plant.component(name, lifetime=rs.Pareto(0.8, 1)) for name in "abcd"]
+    assert_agrees(crude(plant, rs.MeanTimeTo(rs.any_of(parts))), rs.Pareto(3.2, 1).mean)

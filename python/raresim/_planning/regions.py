@@ -12,6 +12,7 @@ import random
 from collections import Counter, defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import cached_property
 from statistics import median
 
 from raresim._analysis.distance import steps_to
@@ -19,7 +20,7 @@ from raresim._analysis.goal_structure import value_in
 from raresim._errors import InputError
 from raresim._model import expressions as ex
 from raresim._model.data import Event
-from raresim._model.distributions import Deterministic, Uniform
+from raresim._model.distributions import Deterministic, Empirical, Triangular, Uniform
 from raresim._model.expressions import Expr
 from raresim._planning.compiled_query import CompiledQuery, once_per_query
 from raresim._planning.steady_state.time_scales import Change, changes_of
@@ -48,6 +49,8 @@ class Tuning:
 
 
 TUNING = Tuning()
+
+_BOUNDED = Deterministic | Uniform | Triangular | Empirical
 
 Depths = dict[str, int]
 """Variables, each with the number of causes between it and those that a mode reads."""
@@ -79,6 +82,25 @@ class Regions:
         self._nearest = self._spread(exclusive=True) or self._read
         self._looks = {name: self._look(name) for name in query.model.variables}
 
+    @cached_property
+    def _failures(self) -> set[Event]:
+        """The events that lead towards the goal, so that a long delay of theirs never does."""
+        found = {event for event in self._query.model.events if event.group == "failures"}
+        for read, distance in zip(self._read, self._distances, strict=True):
+            before = self._at_start(distance)
+            for change in (change for name in read for change in self._changes.get(name, ())):
+                if change.event not in found and self._at_start(change.event.weight):
+                    after = self._at_start(ex.substitute(distance, dict(change.branch.updates)))
+                    found |= {change.event} if after < before else set()
+        return found
+
+    @cached_property
+    def longest_recovery(self) -> float:
+        """The longest mean delay of the other events: about how long a failure may last."""
+        changes = (change for changes in self._changes.values() for change in changes)
+        others = (change for change in changes if change.event not in self._failures)
+        return max((1 / change.rate for change in others), default=0.0)
+
     def distinct_levels(self) -> list[int]:
         """The levels of coarseness that differ, the finest first."""
         kept = [self._variables(level) for level in range(COARSEST + 1)]
@@ -106,9 +128,9 @@ class Regions:
         laws = {
             index: event.clock.law
             for index, event in enumerate(events)
-            if event.clock is not None and not self._is_lifetime(event, roles[event])
+            if event.clock is not None and event not in self._failures
         }
-        banded = [i for i, law in laws.items() if not isinstance(law, Deterministic | Uniform)]
+        banded = [i for i, law in laws.items() if not isinstance(law, _BOUNDED)]
         bounded = sorted(laws.keys() - banded) if stages > 1 else []
         staged = [(index, laws[index].mean / stages) for index in bounded if laws[index].mean]
         return features, Description(kinds, [roles[event] for event in events], banded, staged)
@@ -172,17 +194,6 @@ class Regions:
             return [self._factor(look) * (ex.as_real(variable.expr) - variable.low)]
         values = range(variable.low + 1, variable.high + 1)
         return [ex.where(variable.expr == v, self._factor((look, v)), 0.0) for v in values]
-
-    def _is_lifetime(self, event: Event, roles: list[tuple[int, int]]) -> bool:
-        """Whether its end leads towards the goal, so that a long delay never does."""
-        if event.group == "failures" or not self._at_start(event.weight):
-            return event.group == "failures"
-        for branch in (branch for participant in event.participants for branch in participant):
-            for mode, _ in roles:
-                after = ex.substitute(self._distances[mode], dict(branch.updates))
-                if self._at_start(after) < self._at_start(self._distances[mode]):
-                    return True
-        return False
 
     def _at_start(self, expression: Expr) -> float:
         try:

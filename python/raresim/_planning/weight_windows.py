@@ -28,6 +28,9 @@ class Tuning:
     stages: Measured[int] = 4
     """Those of a bounded delay, if the importance does poorly without them."""
     enough_visits: Measured[int] = 1500
+    hits_share: Measured[float] = 0.4
+    """With more hits in a sample than this over the variance wanted, the fewest samples that a run
+    may take would be more precise than was asked."""
     growth: Measured[int] = 4
     regions: Measured[int] = 3_000
     regions_per_kind: Measured[int] = 300
@@ -52,6 +55,8 @@ class WindowSettings(SamplerSettings):
     effort: int
     regions: int
     """The most that it may find, besides those that each kind of mode adds."""
+    hits: float
+    """The most side paths that are to reach the goal in one sample, on average."""
     key: tuple[int, int]
 
 
@@ -62,6 +67,7 @@ class _Effort:
     regions: int
     longest_delay: float
     """How long a failure may last, for all that is known before one is seen."""
+    hits: float
 
 
 @dataclass(frozen=True)
@@ -81,13 +87,13 @@ def built_windows(query: CompiledQuery) -> dict[WindowSettings, _core.WeightWind
 
 def build(query: CompiledQuery, settings: WindowSettings, run: RunContext) -> _core.WeightWindows:
     features, description = regions_of(query).features(settings.coarseness, settings.stages)
-    means = [event.clock.law.mean for event in query.model.events if event.clock is not None]
     least, most = (settings.effort * visits for visits in TUNING.visits)
     effort = _Effort(
         (least, most),
         settings.effort * TUNING.events,
         settings.regions + TUNING.regions_per_kind * len(set(description.kinds)),
-        max((mean for mean in means if mean < math.inf), default=0.0),
+        regions_of(query).longest_recovery,
+        settings.hits,
     )
     process = query.process(run, settings.spec, features=features)
     budget = int(max(0, min(run.planning_budget, NO_LIMIT)))
@@ -98,9 +104,10 @@ def build(query: CompiledQuery, settings: WindowSettings, run: RunContext) -> _c
 def tune(query: CompiledQuery, spec: SampleSpec, run: RunContext) -> TunedWindows:
     """The finest regions that are not too many, measured for as long as that pays."""
     levels = regions_of(query).distinct_levels()
+    hits = TUNING.hits_share / run.variance_wanted
     for level in levels:
         most = TUNING.most_regions if level == levels[-1] else TUNING.regions
-        settings = WindowSettings(spec, level, 1, 1, most, run.new_key())
+        settings = WindowSettings(spec, level, 1, 1, most, hits, run.new_key())
         if windows := _pilot(query, settings, run):
             break
     else:

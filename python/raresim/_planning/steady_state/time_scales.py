@@ -63,7 +63,7 @@ def changes_of(query: CompiledQuery) -> Changes:
         pace, most = math.prod(largest[event]), largest[event][rank]
         if event.clock is not None:
             mean = event.clock.law.mean
-            pace = 1 / mean if mean and event.clock.speed is None else math.inf
+            pace = 1 / mean if 0 < mean < math.inf and event.clock.speed is None else math.inf
         if not all(largest[event]) or (ex.op(value) == "var" and ex.leaf(value) == name):
             continue
         is_known = event.priority is None and max(pace, most) < math.inf

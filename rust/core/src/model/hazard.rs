@@ -7,8 +7,8 @@ use statrs::function::gamma::{gamma_lr, gamma_ur};
 
 use super::distribution::{Distribution, around, triangle_share};
 
-/// Halvings that find a time to the precision of a float.
-const HALVINGS: usize = 52;
+/// Enough for a root to the precision of a float, if only every third step is of use.
+const ROOT_STEPS: usize = 160;
 
 impl Distribution {
     /// Whether no single delay has a positive chance. Only then does the hazard tell when it ends.
@@ -106,17 +106,7 @@ impl Distribution {
                 let least = scale.max(age);
                 least - age + least * (hazard / shape).exp_m1()
             }
-            _ => {
-                let (mut low, mut high) = (0.0, span);
-                for _ in 0..HALVINGS {
-                    let middle = 0.5 * (low + high);
-                    match self.cumulative_hazard(age + middle) - before < hazard {
-                        true => low = middle,
-                        false => high = middle,
-                    }
-                }
-                low
-            }
+            _ => root(|time| (self.cumulative_hazard(age + time) - before) / hazard - 1.0, span),
         };
         time.clamp(0.0, span)
     }
@@ -133,6 +123,22 @@ impl Distribution {
         };
         (1..=count).map_while(age).collect()
     }
+}
+
+/// Where a function that rises from -1 at 0 passes 0, or else `high`. It takes steps of false
+/// position, and every third time a bisection.
+fn root(excess: impl Fn(f64) -> f64, mut high: f64) -> f64 {
+    let (mut low, mut below, mut above) = (0.0, -1.0, excess(high));
+    for step in 1..=ROOT_STEPS {
+        let is_smooth = step % 3 != 0 && above.is_finite() && above >= 0.0;
+        let next = low + (high - low) * if is_smooth { below / (below - above) } else { 0.5 };
+        match excess(next) {
+            found if found.abs() < 1e-10 => return next,
+            found if found < 0.0 => (low, below) = (next, found),
+            found => (high, above) = (next, found),
+        }
+    }
+    low
 }
 
 /// From the chances of having ended and of lasting, by whichever has more digits.

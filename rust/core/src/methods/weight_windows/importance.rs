@@ -31,11 +31,11 @@ pub struct Importance {
 }
 
 impl Importance {
-    /// A side path's step costs `step_cost` events, and there are that many `modes`.
-    pub fn new(flows: Flows, modes: usize, step_cost: f64, meter: &mut Meter) -> Result<Self> {
+    /// `budget` is the events that a side path's step costs, and the most hits that a sample needs.
+    pub fn new(flows: Flows, modes: usize, budget: (f64, f64), meter: &mut Meter) -> Result<Self> {
         let mut values = solve(&flows, meter)?;
         defend(&flows, &mut values);
-        let unit = unit(&flows, &values, modes, step_cost);
+        let unit = unit(&flows, &values, modes, budget);
         let region = |value: &f64| Region { importance: value / unit, ..Region::default() };
         let mut regions = Vec::from_iter(values.iter().map(region));
         for (&(from, role, to), weight) in &flows.firings {
@@ -94,12 +94,14 @@ fn defend(flows: &Flows, values: &mut [f64]) {
 }
 
 /// What a side path is to gain on average. A smaller unit means more of them.
-fn unit(flows: &Flows, values: &[f64], modes: usize, step_cost: f64) -> f64 {
+fn unit(flows: &Flows, values: &[f64], modes: usize, (step_cost, hits): (f64, f64)) -> f64 {
     let regions = || flows.regions.iter().zip(values);
     let steps =
         regions().map(|(region, value)| region.steps.max(region.entered) * value).sum::<f64>();
     // Side paths cost as much as the main one, unless that leaves most samples without a gain.
-    let mut unit = (step_cost * steps / flows.sample_cost).min(flows.gain) / flows.samples;
+    let mut unit = (step_cost * steps / flows.sample_cost)
+        .clamp(flows.gain / hits.max(1.0), flows.gain)
+        / flows.samples;
     if unit < f64::MIN_POSITIVE {
         return f64::MAX;
     }

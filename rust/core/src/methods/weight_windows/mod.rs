@@ -71,7 +71,8 @@ impl WeightWindows {
         }
         let meter = &mut Meter::new(batch.cancel(), f64::INFINITY, usize::MAX);
         let step_cost = (2 + gsmp.laws().len() / 4 + partition.forcible.len() / 4) as f64;
-        let importance = Importance::new(flows, partition.kinds.len(), step_cost, meter)?;
+        let importance =
+            Importance::new(flows, partition.kinds.len(), (step_cost, effort.hits), meter)?;
         let summary = Summary {
             regions,
             overflowed,

@@ -20,9 +20,10 @@ use crate::runtime::Batch;
 /// Plain samples come first, to find the usual regions: this many, or those of so many events.
 const PLAIN_SAMPLES: f64 = 128.0;
 const PLAIN_EVENTS: u64 = 4_000;
-/// A long sample counts for one more visit every so many steps, but for no more than the most.
+/// A long sample counts for one more visit every so many steps, up to the least wanted.
 const STEPS_PER_VISIT: f64 = 24.0;
-const MOST_VISITS_PER_SAMPLE: f64 = 128.0;
+/// A transition that fires on more than this share of the visits is not forced.
+const LIKELY: f64 = 0.15;
 
 /// `python/raresim/_planning/weight_windows.py` explains the fields.
 #[derive(Clone, Copy, Debug, Deserialize)]
@@ -31,6 +32,7 @@ pub struct Effort {
     pub events: u64,
     pub regions: usize,
     pub longest_delay: f64,
+    pub hits: f64,
 }
 
 /// Sums over the paths, each by its weight.
@@ -87,6 +89,8 @@ struct Pilot<'a> {
     /// The most that a path of weight 1 might gain, over the largest reward.
     longest_gain: f64,
     largest_reward: f64,
+    /// Whether a longer gain that is seen raises `longest_gain`.
+    is_open_ended: bool,
     /// A region that less weight has entered gets fewer visits.
     least_flow: f64,
 }
@@ -108,6 +112,7 @@ pub fn measure(
         visits_per_step: 0.0,
         longest_gain: 1.0,
         largest_reward: 0.0,
+        is_open_ended: false,
         least_flow: 1e-280,
     };
     let mut tree = Tree::new(process, partition, spec, pilot);
@@ -138,10 +143,11 @@ impl Pilot<'_> {
         let paths = flows.samples * self.kinds.len() as f64;
         let mean = |of: fn(&Region) -> f64| flows.regions.iter().map(of).sum::<f64>() / paths;
         if spec.estimand == Estimand::Integral {
-            self.longest_gain = spec.horizon.unwrap_or(mean(|r| r.time).max(effort.longest_delay));
+            self.is_open_ended = spec.cycle || spec.warm_up > 0.0;
+            let horizon = spec.horizon.filter(|_| !self.is_open_ended);
+            self.longest_gain = horizon.unwrap_or(effort.longest_delay);
         }
-        self.visits_per_step =
-            (MOST_VISITS_PER_SAMPLE / mean(|r| r.steps)).min(1.0 / STEPS_PER_VISIT);
+        self.visits_per_step = (effort.visits.0 / mean(|r| r.steps)).min(1.0 / STEPS_PER_VISIT);
         flows.sample_cost = 1.0 + events as f64 / flows.samples;
         for region in &mut flows.regions {
             *region = Region { kind: region.kind, is_usual: region.is_usual, ..Region::default() };
@@ -179,7 +185,9 @@ impl Guide for Pilot<'_> {
 
     fn importance_after(&self, places: &[Place], roles: &[(usize, usize)]) -> f64 {
         let flow = |&(mode, role): &(usize, usize)| {
-            self.flows.regions[places[mode].region].fired.get(role).copied().unwrap_or(0.0)
+            let region = &self.flows.regions[places[mode].region];
+            let fired = region.fired.get(role).copied().unwrap_or(0.0);
+            if fired > LIKELY * region.entered { f64::INFINITY } else { fired }
         };
         self.flat(roles.iter().map(flow).fold(f64::INFINITY, f64::min))
     }
@@ -216,6 +224,10 @@ impl Guide for Pilot<'_> {
         let signals = particle.path.state.model().signals();
         self.largest_reward =
             self.largest_reward.max(if signals.goal { 1.0 } else { signals.reward });
+        if self.is_open_ended {
+            self.longest_gain =
+                self.longest_gain.max(gain / particle.status.weight / signals.reward);
+        }
         let most = self.largest_reward * self.longest_gain;
         self.least_flow = (NEGLIGIBLE * self.flows.gain / most).clamp(1e-280, 1.0);
     }

@@ -28,7 +28,7 @@ pub const DEFENSIVE_SHARE: f64 = 0.25;
 pub const NEGLIGIBLE: f64 = 0.1;
 /// Measured. Hazards are summed over a stay with this many times the chance that it is expected
 /// to force a firing, and never with less than the least chance.
-pub const SCAN_MARGIN: f64 = 16.0;
-pub const LEAST_SCAN_CHANCE: f64 = 1.0 / 16.0;
+pub const SCAN_MARGIN: f64 = 3.0;
+pub const LEAST_SCAN_CHANCE: f64 = 1.0 / 64.0;
 /// Limit. The events of one sample's side paths.
 pub const SAMPLE_EVENTS: u64 = 1 << 30;

@@ -321,9 +321,9 @@ impl Process for Gsmp {
         let Clocks { readings, queue, moment, .. } = &mut state.clocks;
         queue.change_all(|times| {
             for ((reading, timer), due) in readings.iter_mut().zip(&self.timers).zip(times) {
-                // A fixed delay hides nothing, and to work it out again could break a tie by
-                // rounding.
-                if reading.is_set && !matches!(timer.law, Distribution::Deterministic { .. }) {
+                // An age does not tell whether a delay that ends at this very instant has been
+                // outlived, so a law with atoms keeps its draw.
+                if reading.is_set && timer.law.has_density() {
                     reading.catch_up(moment.now);
                     reading.remaining = timer.law.remaining(reading.age, rng);
                     *due = reading.due();
