@@ -38,7 +38,7 @@ class Simulate(ModelMethod):
         if not query.model.is_markov and not selection.is_crude_cheap():
             try:
                 return replace(ZeroVariance()._plan(query, run), reason=_FOR_CLOCKS)
-            except (CutShort, LimitError):
+            except (CutShort, LimitError, UnsupportedError):
                 selection.disqualify(ZeroVariance.name)
         winner = selection.select(TUNING.selection_events)
         if selection.endless and selection.endless.plan:

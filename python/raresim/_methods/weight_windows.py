@@ -19,6 +19,7 @@ from raresim._engine.tally import Tally
 from raresim._errors import CutShort, LimitError
 from raresim._planning.compiled_query import CompiledQuery
 from raresim._planning.sample_spec import SampleSpec
+from raresim._planning.steady_state import warm_up
 from raresim._planning.weight_windows import WindowSettings, build, built_windows, tune
 
 _NAME = "zero-variance"
@@ -26,6 +27,8 @@ _BATCH_EVENTS = 10_000
 _TREND_SCORE = 4.5
 """A run looks at the trend about ten times, so this raises a false alarm in one run in 10,000."""
 _EVEN_SAMPLES = 0.15
+_RARE_GOAL = 2e-3
+"""Such a chance of an early goal moves a mean time by about that share."""
 _CHECK_EVENTS = 3e8
 
 
@@ -41,6 +44,20 @@ def plan(query: CompiledQuery, spec: SampleSpec, run: RunContext) -> Plan:
         details={"states": tuned.windows.summary().regions, "complete": False},
         expected_events=tuned.work,
     )
+
+
+def in_windows(query: CompiledQuery, run: RunContext) -> SampleSpec:
+    """Windows for a mean time that has no cycles. It is one over the long-run rate of reaching the
+    goal, provided that the goal is all but never reached before the long run has set in."""
+    spec = warm_up.window(query, run, warm_up.find_warm_up(query, run), "goal")
+    assert spec.horizon is not None
+    early = tune(query, SampleSpec("goal", 2 * spec.warm_up + spec.horizon), run).trial.mean
+    if early > _RARE_GOAL:
+        raise LimitError(
+            "method 'zero-variance' gave up: the model's clocks never start afresh all at once, "
+            "and the goal often comes before their ages have settled. Use method 'crude'"
+        )
+    return spec
 
 
 def sampler(query: CompiledQuery, stream: SampleStream, run: RunContext) -> _core.Sampler:

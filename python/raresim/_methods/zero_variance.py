@@ -85,6 +85,9 @@ class ZeroVariance(ModelMethod):
 
     def _plan_for(self, query: CompiledQuery, design: SampleDesign, run: RunContext) -> Plan:
         if not query.model.is_markov:
+            is_whole_path = design.spec.cycle_state is None and not design.spec.warm_up
+            if is_whole_path and isinstance(query.original, MeanTimeTo):
+                design = replace(design, spec=weight_windows.in_windows(query, run))
             return complete(weight_windows.plan(query, design.spec, run), query, design)
         trial = Tuner(query, design.spec, run, self.states).best()
         if trial.is_decided:

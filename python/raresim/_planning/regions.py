@@ -40,6 +40,7 @@ class Tuning:
     most_modes: Limit[int] = 1024
     most_terms: Limit[int] = 2000
     """Of all the modes' features together, at the finest."""
+    most_rivals: Limit[int] = 16
     few_values: Measured[int] = 8
     """A variable with no more values than this may be a code, so like ones are not summed."""
     like_rates: Measured[float] = 4.0
@@ -91,8 +92,19 @@ class Regions:
             for change in (change for name in read for change in self._changes.get(name, ())):
                 if change.event not in found and self._at_start(change.event.weight):
                     after = self._at_start(ex.substitute(distance, dict(change.branch.updates)))
-                    found |= {change.event} if after < before else set()
+                    if after < before and not self._wins_a_race(change):
+                        found.add(change.event)
         return found
+
+    def _wins_a_race(self, change: Change) -> bool:
+        """Whether it disables another event at the start, which a long delay would let happen."""
+        rivals = (other.event for other in self._changes[change.variable][: TUNING.most_rivals])
+        update = dict(change.branch.updates)
+        return change.event.clock is not None and any(
+            self._at_start(rival.weight) and not self._at_start(ex.substitute(rival.weight, update))
+            for rival in rivals
+            if rival is not change.event
+        )
 
     @cached_property
     def longest_recovery(self) -> float:
@@ -186,7 +198,7 @@ class Regions:
         paces = change.rate, clock.law.mean if clock else 0, weight or 0
         sizes = (round(math.log(p, TUNING.like_rates)) if 0 < p < math.inf else p for p in paces)
         form = ex.op(value), *map(ex.constant_of, (value, *ex.operands(value)))
-        return self._number((*sizes, clock and type(clock.law), form))
+        return self._number((*sizes, type(clock and clock.law).__name__, form))
 
     def _terms(self, name: str, look: int) -> list[Expr]:
         variable = self._query.model.variables[name]

@@ -159,8 +159,8 @@ def _tried(settings: WindowSettings, windows: _core.WeightWindows, run: RunConte
     if not trial.hits or trial.exhausted:
         return TunedWindows(settings, windows, trial, math.inf)
     for_hits = FOR_STOPPING * trial.samples / trial.effective_sample_size
-    samples = max(trial.relative_variance / run.variance_wanted, for_hits)
-    return TunedWindows(settings, windows, trial, samples * trial.cost)
+    needed = max(trial.relative_variance / run.variance_wanted, for_hits)
+    return TunedWindows(settings, windows, trial, needed * trial.cost)
 
 
 def _should_go_on(tuned: TunedWindows) -> bool:

@@ -133,7 +133,7 @@ fn root(excess: impl Fn(f64) -> f64, mut high: f64) -> f64 {
         let is_smooth = step % 3 != 0 && above.is_finite() && above >= 0.0;
         let next = low + (high - low) * if is_smooth { below / (below - above) } else { 0.5 };
         match excess(next) {
-            found if found.abs() < 1e-10 => return next,
+            found if found.abs() < 1e-9 || high - low < 1e-12 * high => return next,
             found if found < 0.0 => (low, below) = (next, found),
             found => (high, above) = (next, found),
         }

@@ -28,7 +28,7 @@ impl<G: Guide> Tree<'_, G> {
         weight /= chance.min(1.0);
         let total = self.list_forced(parent, stay, weight);
         batch.spend((self.partition.forcible.len() / 16 + self.forced.len() / 2) as u64)?;
-        let scale = (2.0 * G::MOST_COPIES / total).min(1.0);
+        let scale = (G::MOST_COPIES / total).min(1.0);
         // Systematic sampling: the number of side paths is as near its mean as it can be.
         let mut due = uniform(&mut batch.rng);
         for index in 0..self.forced.len() {

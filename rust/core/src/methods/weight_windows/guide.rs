@@ -6,7 +6,7 @@ use super::tree::Particle;
 /// Importances are in units in which a path's weight times its importance should be 1.
 pub trait Guide {
     /// The most copies that one split makes, and the most firings of one transition that one stay
-    /// forces. All transitions together force at most twice that.
+    /// forces. All transitions together force no more either.
     const MOST_COPIES: f64;
     /// The room for side paths that wait while heavier ones are followed.
     const WAITING_BYTES: usize = 0;

@@ -65,12 +65,12 @@ fn solve(flows: &Flows, meter: &mut Meter) -> Result<Vec<f64>> {
             false => rows[from].push((to, weight)),
         }
     }
-    // Where roulette took every path, the weight that entered is all there is to go by.
-    let per_visit = |i: usize, sum: f64| match (left[i], regions[i].entered) {
-        (0.0, 0.0) => 0.0,
-        (0.0, entered) => sum / entered,
-        (left, _) => sum / left,
-    };
+    // Where roulette took most paths, the few moves that were seen must not pass for certain.
+    for ((leak, left), region) in leaks.iter_mut().zip(&mut left).zip(regions) {
+        let unseen = (region.entered / 4.0 - *left).max(0.0);
+        (*leak, *left) = (*leak + unseen, *left + unseen);
+    }
+    let per_visit = |i: usize, sum: f64| if left[i] > 0.0 { sum / left[i] } else { 0.0 };
     let leak = |i: usize| if left[i] > 0.0 { LEAK + per_visit(i, leaks[i]) } else { 1.0 };
     let gains = Vec::from_iter((0..regions.len()).map(|i| per_visit(i, regions[i].gain)));
     let unknowns = (0..regions.len()).filter(|&i| !regions[i].is_usual).collect();

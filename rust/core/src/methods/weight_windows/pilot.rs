@@ -162,7 +162,8 @@ impl Pilot<'_> {
 }
 
 impl Guide for Pilot<'_> {
-    const MOST_COPIES: f64 = 3.0;
+    /// More than make up for an age band's chance, or the paths would die out along the bands.
+    const MOST_COPIES: f64 = 8.0;
     /// A region's first flow should be near its last, or all that lies beyond is explored again.
     const WAITING_BYTES: usize = 96 << 20;
 
