@@ -108,6 +108,7 @@ def test_a_warm_up_outlasts_slow_rates_beside_a_fast_clock(mend):
     model = rs.Model()
     busy, down = model.flag("busy"), model.flag("down")
     model.event("toggle", delay=rs.Uniform(0, 2), update={busy: ~busy})
+    model.event("tick", delay=rs.Uniform(0, 2), update={})  # so that there are no cycles
     model.event("fail", rate=mend / 50, when=~down, update={down: True})
     model.event("mend", rate=mend, when=down, update={down: False})
     if mend > 1e-6:

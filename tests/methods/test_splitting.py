@@ -130,6 +130,7 @@ def test_copies_draw_their_clocks_again():
 
 def test_thresholds_that_the_steady_state_never_falls_below_are_left_out():
     m, q = queue(6, clock=True)
+    never_regenerating(m)
     exact = 3**-6 / sum(3**-i for i in range(7))
     result = check(
         m, rs.SteadyState(q == 6), rs.Restart(q, thresholds=range(-1, 6), splitting=3), exact
@@ -238,7 +239,16 @@ def test_bad_options(make, message):
         rs.estimate(tandem(), OVERFLOW, method=make(), rng=1)
 
 
-def test_a_mean_time_with_clocks_is_refused():
+def never_regenerating(m):
+    for name in ("tick", "tock"):
+        m.event(name, delay=rs.Weibull(shape=2, scale=1), update={})
+
+
+def test_a_mean_time_with_clocks_needs_cycles():
     m, q = queue(clock=True)
-    with pytest.raises(rs.UnsupportedError, match=r"regenerative cycles.*These do: crude"):
+    markov, length = queue()
+    exact = rs.estimate(markov, rs.MeanTimeTo(length == 9), method="exact").value
+    check(m, rs.MeanTimeTo(q == 9), "restart", exact)
+    never_regenerating(m)
+    with pytest.raises(rs.UnsupportedError, match=r"regenerative cycles.*simulate"):
         rs.estimate(m, rs.MeanTimeTo(q == 9), method="restart")

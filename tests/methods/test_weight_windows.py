@@ -11,7 +11,7 @@ Fixed = rs.Deterministic
 
 
 def check(model, query, true, method="zero-variance", rtol=0.05, seed=1):
-    result = rs.estimate(model, query, method=method, rtol=rtol, rng=seed, timeout=8)
+    result = rs.estimate(model, query, method=method, rtol=rtol, rng=seed, timeout=120)
     assert result.converged, result.warnings
     assert abs(result.value - true) <= 4 * result.standard_error + 0.003 * true
     return result

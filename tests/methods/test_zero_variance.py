@@ -313,12 +313,12 @@ def test_a_hopeless_model_is_given_up():
         rs.estimate(load("jackson7.sm", L=70), 'S=? [ "congested" ]', method=ZV, rng=1)
 
 
-def test_clocks_are_refused_with_the_methods_that_fit():
+def test_a_number_of_states_is_refused_with_clocks():
     m = rs.Model()
     x = m.variable("x", 0, 1)
     m.event("wear", delay=rs.Weibull(shape=2, scale=1), when=x == 0, update={x: 1})
-    with pytest.raises(rs.UnsupportedError, match=r"general clocks.*crude"):
-        rs.estimate(m, rs.At(x == 1, 1), method=ZV)
+    with pytest.raises(rs.InputError, match=r"states.*general clocks"):
+        rs.estimate(m, rs.At(x == 1, 1), method=rs.ZeroVariance(states=10))
 
 
 def test_a_negative_horizon_is_an_error_and_a_zero_one_is_not():

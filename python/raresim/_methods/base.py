@@ -10,6 +10,7 @@ from raresim._engine.context import RunContext
 from raresim._engine.plan import Json, Method, Plan, SampleStream
 from raresim._engine.rounds import FIRST_ROUND_BATCHES
 from raresim._engine.tally import Tally
+from raresim._errors import CutShort
 from raresim._methods import weight_windows
 from raresim._planning.compiled_query import CompiledQuery
 from raresim._planning.sample_design import SampleDesign, form_of, sample_design
@@ -18,6 +19,11 @@ from raresim._planning.value_approximation import TUNING, least_gain
 from raresim._util.dataclass_json import restore
 
 _CYCLES_SEEN_ANYWAY = 2_000
+_CHECK_EVENTS = 3e8
+_UNCHECKED = (
+    "it would take too long to check what the rarest events add, so a failure mode may be missing. "
+    "Try method 'simulate'"
+)
 
 
 @dataclass(frozen=True)
@@ -84,7 +90,7 @@ class SamplingMethod(ModelMethod):
     def _checked(self, query: CompiledQuery, plan: Plan, run: RunContext) -> Plan:
         """Changed rates or an importance can starve a failure mode. A search needs no luck."""
         if not query.model.is_markov:
-            return with_second_opinion(plan, query, run)
+            return with_second_opinion(plan, query, run, _CHECK_EVENTS, (_UNCHECKED,))
         if not plan.streams or plan.least_mean:
             return plan
         spec = restore(SampleSpec, plan.streams[0].settings["walk"])
@@ -93,12 +99,18 @@ class SamplingMethod(ModelMethod):
         return replace(plan, least_mean=least_gain(query, spec, run, TUNING.lower_bound_events))
 
 
-def with_second_opinion(plan: Plan, query: CompiledQuery, run: RunContext) -> Plan:
+def with_second_opinion(
+    plan: Plan, query: CompiledQuery, run: RunContext, events: float, if_too_long: tuple[str, ...]
+) -> Plan:
     """For a model with clocks. Paths under its own laws never show what a rare firing adds."""
-    if not plan.streams:
+    if not plan.streams or plan.warnings:
         return plan
     spec = restore(SampleSpec, plan.streams[0].settings["walk"])
-    opinion = weight_windows.second_opinion(query, spec, run)
+    try:
+        with run.planning_within(events):
+            opinion = weight_windows.second_opinion(query, spec, run)
+    except CutShort:
+        return replace(plan, warnings=if_too_long)
     return plan if opinion is None else replace(plan, rival_estimates=(opinion,))
 
 

@@ -13,11 +13,15 @@ from dataclasses import dataclass
 from raresim import _core
 from raresim._engine.context import RunContext
 from raresim._engine.plan import Plan, SampleStream
+from raresim._engine.sample_sufficiency import FOR_A_VARIANCE
 from raresim._methods.base import ModelMethod, with_second_opinion
 from raresim._model.queries import MeanTimeTo
 from raresim._planning.compiled_query import CompiledQuery
 from raresim._planning.sample_design import SampleDesign, form_of
 from raresim._planning.sample_spec import SamplerSettings
+
+_FIRST_LOOK = 40_000
+_CHECK_EVENTS = 1e7
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,13 @@ class Crude(ModelMethod):
         """Hits and misses hide nothing, but a rare failure may last long enough to matter."""
         if plan.binomial or query.model.is_markov or isinstance(query.original, MeanTimeTo):
             return plan
-        return with_second_opinion(plan, query, run)
+        if not plan.streams:
+            return plan
+        first_look = run.pilot(self._sampler(query, plan.streams[0], run), events=_FIRST_LOOK)
+        # Beside a common event, only one of the long excursions that are planned for can matter.
+        if first_look.hits >= min(FOR_A_VARIANCE, max(1, first_look.samples // 2)):
+            return plan
+        return with_second_opinion(plan, query, run, _CHECK_EVENTS, ())
 
     @staticmethod
     def _sampler(query: CompiledQuery, stream: SampleStream, run: RunContext) -> _core.Sampler:

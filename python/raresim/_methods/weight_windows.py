@@ -16,7 +16,7 @@ from raresim._engine.diagnostics import pilot_estimate
 from raresim._engine.plan import Json, Plan, SampleStream
 from raresim._engine.sample_sufficiency import FOR_A_VARIANCE, FOR_STOPPING, PilotEstimate
 from raresim._engine.tally import Tally
-from raresim._errors import CutShort, LimitError
+from raresim._errors import LimitError
 from raresim._planning.compiled_query import CompiledQuery
 from raresim._planning.sample_spec import SampleSpec
 from raresim._planning.steady_state import warm_up
@@ -29,7 +29,6 @@ _TREND_SCORE = 4.5
 _EVEN_SAMPLES = 0.15
 _RARE_GOAL = 2e-3
 """Such a chance of an early goal moves a mean time by about that share."""
-_CHECK_EVENTS = 3e8
 
 
 def plan(query: CompiledQuery, spec: SampleSpec, run: RunContext) -> Plan:
@@ -85,15 +84,17 @@ def has_trend(tally: Tally) -> bool:
 
 
 def second_opinion(query: CompiledQuery, spec: SampleSpec, run: RunContext) -> PilotEstimate | None:
-    """An estimate of a sample's mean gain for which every event was tried, however rare."""
+    """An estimate of a sample's mean gain for which every event was tried, however rare.
+
+    Raises `CutShort` if the planning budget does not pay for the pilots.
+    """
     try:
-        with run.planning_within(_CHECK_EVENTS):
-            tuned = tune(query, spec, run)
-    except (CutShort, LimitError):
+        tuned = tune(query, spec, run)
+    except LimitError:
         return None
-    trial = tuned.trial
-    samples = math.ceil(min(tuned.work, _CHECK_EVENTS) / trial.cost / 8)
-    batches = [(index, samples, int(_CHECK_EVENTS)) for index in range(8)]
-    trial += run.pilot_batches(tuned.windows.sampler(), batches)
+    trial, events = tuned.trial, max(1.0, min(tuned.work, run.planning_budget))
+    if samples := int(events / trial.cost / 8):
+        batches = [(index, samples, int(events)) for index in range(8)]
+        trial += run.pilot_batches(tuned.windows.sampler(), batches)
     estimate = pilot_estimate(Plan(_NAME, (SampleStream(_NAME, {}),)), trial)
     return estimate and replace(estimate, method=_NAME)

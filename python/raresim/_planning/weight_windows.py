@@ -9,7 +9,7 @@ from raresim import _core
 from raresim._engine.context import NO_LIMIT, RunContext
 from raresim._engine.sample_sufficiency import FOR_A_VARIANCE, FOR_STOPPING
 from raresim._engine.tally import Tally
-from raresim._errors import LimitError
+from raresim._errors import CutShort, LimitError
 from raresim._planning.compiled_query import CompiledQuery, once_per_query
 from raresim._planning.regions import regions_of
 from raresim._planning.sample_spec import SamplerSettings, SampleSpec
@@ -147,6 +147,8 @@ def _tried(settings: WindowSettings, windows: _core.WeightWindows, run: RunConte
     sampler, events = windows.sampler(), max(windows.summary().events, TUNING.events)
     # A sample that takes longer than this has been split far too often.
     limit = int(2 * events + 32 * windows.summary().sample_cost)
+    if 4 * windows.summary().sample_cost + events > run.planning_budget:
+        raise CutShort
     trial = run.pilot_batches(sampler, [(index, 1, limit) for index in range(4)])
     step = events // 8
     while trial.events < events and trial.effective_sample_size < 2 * FOR_A_VARIANCE:

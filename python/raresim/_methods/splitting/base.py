@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from raresim._engine.context import RunContext
 from raresim._engine.plan import Plan
-from raresim._errors import InputError, did_you_mean
+from raresim._errors import InputError, UnsupportedError, did_you_mean
 from raresim._methods.base import SamplingMethod
 from raresim._methods.splitting import level_pilots
 from raresim._methods.splitting.importance.choose import choose_importance
@@ -37,15 +37,13 @@ class SplittingMethod(SamplingMethod):
                 f"rs.Compositional(), not {self.importance!r}"
             )
 
-    def _unfit(self, query: CompiledQuery) -> str | None:
-        if isinstance(query.original, MeanTimeTo) and not query.model.is_markov:
-            return (
-                "it gets a mean time from regenerative cycles, and a model with general clocks has "
-                "none. Ask for the mean time between failures, or for the chance within a time"
-            )
-        return None
-
     def _tune(self, query: CompiledQuery, spec: SampleSpec, run: RunContext) -> Plan:
+        is_whole_path = isinstance(query.original, MeanTimeTo) and spec.cycle_state is None
+        if is_whole_path and not query.model.is_markov:
+            raise UnsupportedError(
+                "splitting gets a mean time from regenerative cycles, and this model's clocks "
+                "never start afresh all at once. Use method 'simulate'"
+            )
         setup = self._setup(query, spec, run)
         return replace(self._plan_on(setup, run), least_mean=setup.least_gain(run))
 

@@ -12,6 +12,8 @@ use crate::numeric::categorical;
 use crate::path::Trajectories;
 use crate::runtime::Batch;
 
+const MOST_GAINS: usize = 64;
+
 struct Step {
     /// The step before, counted from 1; 0 at the start.
     before: usize,
@@ -80,6 +82,10 @@ impl Guide for Recorder<'_> {
     }
 
     fn arrived(&mut self, Particle { path, status, .. }: &Particle) -> usize {
+        let last = self.back_from(status.trail).next();
+        if !self.keeps_variables && last.is_some_and(|last| last.importance == status.importance) {
+            return status.trail;
+        }
         let variables = if self.keeps_variables { &path.state.model().variables[..] } else { &[] };
         self.steps.push(Step {
             before: status.trail,
@@ -92,7 +98,10 @@ impl Guide for Recorder<'_> {
     }
 
     fn gained(&mut self, particle: &Particle, gain: f64) {
-        self.gains.push((particle.status.trail, gain));
+        match self.gains.last_mut() {
+            Some((trail, sum)) if *trail == particle.status.trail => *sum += gain,
+            _ => self.gains.push((particle.status.trail, gain)),
+        }
     }
 }
 
@@ -109,9 +118,11 @@ pub fn likely_paths(
     for _ in 0..samples {
         tree.guide.clear();
         let outcome = tree.sample(batch);
-        for &(trail, gain) in &tree.guide.gains {
+        // Each gain takes a walk back along its trail, so of very many only some are looked at.
+        let stride = tree.guide.gains.len().div_ceil(MOST_GAINS).max(1);
+        for &(trail, gain) in tree.guide.gains.iter().step_by(stride) {
             let events = tree.guide.ascent(trail).into_iter().map(|fired| transitions[fired].event);
-            *gains.entry(events.collect()).or_default() += gain;
+            *gains.entry(events.collect()).or_default() += gain * stride as f64;
         }
         if let Err(Error::CutShort) = outcome {
             break;
