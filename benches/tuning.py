@@ -15,16 +15,18 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
+import field_suite
 import hard_models
 import raresim as rs
 from common import print_table
 from raresim._methods import selection
 from raresim._methods.importance_sampling import tuning as importance_sampling
 from raresim._methods.splitting import tuning as splitting
-from raresim._planning import value_approximation
+from raresim._planning import regions, value_approximation, weight_windows
 from raresim._planning.steady_state import tuning as steady_state
 from stepping import reference
 
+WITH_CLOCKS = "md1k", "crew-fixed-steady", "cuts-2-and-4", "inspected-steady", "fleet4-mission"
 GROUPS: dict[str, tuple[Any, list[tuple[str, str]]]] = {
     "splitting": (
         splitting.TUNING,
@@ -48,6 +50,8 @@ GROUPS: dict[str, tuple[Any, list[tuple[str, str]]]] = {
         [("zero-variance", row) for row in ("database-5", "breakdowns-40", "tandem-within-20")],
     ),
     "steady-state": (steady_state.TUNING, [("simulate", "rare-storm"), ("crude", "standby-0.1")]),
+    "weight-windows": (weight_windows.TUNING, [("simulate", row) for row in WITH_CLOCKS]),
+    "regions": (regions.TUNING, [("simulate", row) for row in WITH_CLOCKS]),
     "selection": (
         selection.TUNING,
         [("auto", row) for row in ("database-2", "database-5", "imperfect-cover")],
@@ -55,15 +59,21 @@ GROUPS: dict[str, tuple[Any, list[tuple[str, str]]]] = {
 }
 
 
+def problem_of(row: str) -> Any:
+    if row in WITH_CLOCKS:
+        return field_suite.CASES[row].build()
+    return hard_models.crowded(row) if row in hard_models.CASES else reference(row)
+
+
 def events(rows: list[tuple[str, str]], seeds: int) -> list[int | None]:
     found: list[int | None] = []
     for method, row in rows:
-        problem: Any = hard_models.crowded(row) if row in hard_models.CASES else reference(row)
+        problem = problem_of(row)
         for seed in range(seeds):
             try:
                 result = rs.estimate(*problem, method=method, rtol=0.1, rng=seed, timeout=10)
                 found.append(result.events if result.converged else None)
-            except rs.RaresimError:
+            except (rs.RaresimError, ValueError):  # such as a chance that was doubled past 1
                 found.append(None)
     return found
 

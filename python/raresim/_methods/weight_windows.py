@@ -68,7 +68,7 @@ def sampler(query: CompiledQuery, stream: SampleStream, run: RunContext) -> _cor
 
 def likely_paths(query: CompiledQuery, stream: SampleStream, tally: Tally) -> list[Json]:
     windows = built_windows(query).get(stream.read(WindowSettings))
-    events = min(max(100_000, tally.events // 20), 3_000_000)
+    events = min(max(100_000, tally.events // 20), 500_000)
     paths = windows.paths(max(100, tally.samples), events) if windows else []
     names = [event.name for event in query.model.events]
     return [{"events": [names[event] for event in path], "share": share} for path, share in paths]

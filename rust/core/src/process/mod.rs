@@ -49,6 +49,7 @@ pub trait Process: Send + Sync {
     }
 }
 
+#[allow(clippy::large_enum_variant, reason = "there is one for each model, and it is never moved")]
 pub enum AnyProcess {
     Markov(Markov),
     Table(Table),
