@@ -317,7 +317,7 @@ def test_a_number_of_states_is_refused_with_clocks():
     m = rs.Model()
     x = m.variable("x", 0, 1)
     m.event("wear", delay=rs.Weibull(shape=2, scale=1), when=x == 0, update={x: 1})
-    with pytest.raises(rs.InputError, match=r"states.*general clocks"):
+    with pytest.raises(rs.UnsupportedError, match=r"states.*general clocks"):
         rs.estimate(m, rs.At(x == 1, 1), method=rs.ZeroVariance(states=10))
 
 

@@ -80,7 +80,7 @@ class ZeroVariance(ModelMethod):
         if self.plain or not self.reduce:
             raise InputError("the options plain and reduce are for networks, and this is a model")
         if self.states is not None and not query.model.is_markov:
-            raise InputError("the option states is for Markov models, and this has general clocks")
+            raise UnsupportedError("the option states is for Markov models, not for general clocks")
         return super()._plan(query, run)
 
     def _plan_for(self, query: CompiledQuery, design: SampleDesign, run: RunContext) -> Plan:

@@ -1,9 +1,9 @@
 //! Measures the flow of weight between regions, with a tree that visits them all about equally.
 //!
 //! A region's importance here is the number of visits wanted, over the weight that has entered it
-//! so far, as in Prellberg and Krawczyk's flat-histogram sampling (Phys. Rev. Lett. 92, 2004). Each
-//! transition of a region is treated likewise. So whatever is enabled is tried, however rare it
-//! is, and the pilot needs no luck to find a way to fail.
+//! so far, as in flat-histogram sampling. Each transition of a region is treated likewise. So
+//! whatever is enabled is tried, however rare it is, and the pilot needs no luck to find a way to
+//! fail.
 
 use rustc_hash::FxHashMap;
 use serde::Deserialize;
