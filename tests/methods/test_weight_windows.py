@@ -27,30 +27,30 @@ def weibull(mean, shape):
     return rs.Weibull(shape, mean / math.gamma(1 + 1 / shape))
 
 
-def with_shock(shock=1e-9):
-    """Three of four parts, or a shock that takes all."""
+def with_shock():
+    """Five of eight parts, or a shock that takes all."""
     model = rs.Model()
-    flags = [model.flag(f"f{i}") for i in range(4)]
+    flags = [model.flag(f"f{i}") for i in range(8)]
     for i, flag in enumerate(flags):
-        model.event(f"fail{i}", rate=1e-4, when=~flag, update={flag: True})
+        model.event(f"fail{i}", rate=1e-3, when=~flag, update={flag: True})
         model.event(f"mend{i}", delay=Fixed(4), when=flag, update={flag: False})
-    model.event("shock", rate=shock, when=sum(flags) < 4, update=dict.fromkeys(flags, True))
-    true = 4 * shock + stats.binom.sf(2, 4, 4 / 10_004)
-    return model, rs.SteadyState(sum(flags) >= 3), true
+    model.event("shock", rate=1e-9, when=sum(flags) < 8, update=dict.fromkeys(flags, True))
+    true = 4e-9 + stats.binom.sf(4, 8, 4 / 1004)
+    return model, rs.SteadyState(sum(flags) >= 5), true
 
 
 @pytest.mark.parametrize("method", ["auto", "simulate", "zero-variance"])
 def test_a_rare_shock_beside_a_fixed_repair_is_counted(method):
     result = check(*with_shock(), method=method)
     assert result.details["paths"][0]["events"] == ["shock"]
-    assert result.details["paths"][0]["share"] == pytest.approx(0.94, abs=0.04)
+    assert result.details["paths"][0]["share"] == pytest.approx(0.985, abs=0.014)
 
 
 @pytest.mark.parametrize("method", ["restart", "fixed-effort", "adaptive-splitting"])
 def test_splitting_does_not_converge_without_the_shock(method):
-    model, query, _ = with_shock(1e-8)
-    with pytest.warns(rs.RaresimWarning):
-        result = rs.estimate(model, query, method=method, rtol=0.3, rng=1, timeout=3)
+    model, query, _ = with_shock()
+    with pytest.warns(rs.RaresimWarning, match="a pilot by zero-variance found"):
+        result = rs.estimate(model, query, method=method, rtol=0.3, rng=1)
     assert not result.converged
 
 

@@ -3,7 +3,7 @@
 use pyo3::prelude::*;
 use raresim_core::methods::splitting::{expected_success, training_data};
 use raresim_core::methods::{importance_sampling, weight_windows, zero_variance};
-use raresim_core::path::statistics;
+use raresim_core::process;
 use raresim_core::runtime::Tally;
 
 /// A class with these fields of a structure of the core.
@@ -24,7 +24,7 @@ report! { BatchSums from Tally {
     samples: u64, hits: u64, events: u64, exhausted: bool, endless: bool, scale: f64, shift: f64,
     powers: [f64; 4], y: f64, yy: f64, xy: f64, largest: Vec<f64>, sums: Vec<f64>
 } }
-report! { Visited from statistics::Visited {
+report! { Visited from process::Visited {
     variables: Vec<i32>, ages: Vec<f64>, visits: u64, time: f64
 } }
 report! { TransitionStatistics from importance_sampling::TransitionStatistics {

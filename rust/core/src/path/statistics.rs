@@ -3,20 +3,11 @@
 use crate::chain::StateSet;
 use crate::error::Result;
 use crate::model::Variable;
-use crate::process::Process;
+use crate::process::{Process, Visited};
 use crate::runtime::Batch;
 
 /// At most this many different states are counted on one path.
 const COUNTED_STATES: usize = 1 << 16;
-
-#[derive(Clone, Debug)]
-pub struct Visited {
-    pub variables: Vec<i32>,
-    /// Those of the clocks, if they were looked at.
-    pub ages: Vec<f64>,
-    pub visits: u64,
-    pub time: f64,
-}
 
 /// The `most` states that a path visits most often in the last three quarters of its `events`.
 /// A goal state sends it back to the start. Gives none if the path runs into a deadlock.

@@ -49,6 +49,16 @@ pub trait Process: Send + Sync {
     }
 }
 
+/// A state that a path came to, how often, and for how long in all.
+#[derive(Clone, Debug)]
+pub struct Visited {
+    pub variables: Vec<i32>,
+    /// Those of the clocks, if they were looked at.
+    pub ages: Vec<f64>,
+    pub visits: u64,
+    pub time: f64,
+}
+
 #[allow(clippy::large_enum_variant, reason = "there is one for each model, and it is never moved")]
 pub enum AnyProcess {
     Markov(Markov),

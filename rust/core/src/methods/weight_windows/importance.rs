@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::guide::Guide;
 use super::pilot::Flows;
 use super::regions::{Key, Place};
-use super::tuning::{DEFENSIVE_SHARE, FORCING, USUAL_SHARE};
+use super::tuning::{DEFENSIVE_SHARE, FORCING, MOST_DEFENCE, USUAL_SHARE};
 use crate::error::Result;
 use crate::runtime::Meter;
 use crate::solve::value_function::System;
@@ -85,10 +85,15 @@ fn solve(flows: &Flows, meter: &mut Meter) -> Result<Vec<f64>> {
 fn defend(flows: &Flows, values: &mut [f64]) {
     let visits: f64 = flows.regions.iter().zip(&*values).map(|(r, value)| r.entered * value).sum();
     let share = DEFENSIVE_SHARE * visits / values.len() as f64;
-    let largest = values.iter().copied().fold(0.0, f64::max);
-    for (region, value) in flows.regions.iter().zip(values) {
+    // A flow can be far too low, where the pilot missed the likeliest way in. So a value is raised
+    // only so far, and one of 0 only to that of a region before it.
+    let mut most = Vec::from_iter(values.iter().map(|value| MOST_DEFENCE * value));
+    for &(from, to) in flows.moves.keys().filter(|&&(_, to)| values[to] == 0.0) {
+        most[to] = most[to].max(values[from]);
+    }
+    for ((region, value), most) in flows.regions.iter().zip(values).zip(most) {
         if !region.is_usual && region.entered > 0.0 {
-            *value += (share / region.entered).min(largest);
+            *value += (share / region.entered).min(most);
         }
     }
 }

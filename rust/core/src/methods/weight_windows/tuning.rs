@@ -24,6 +24,8 @@ pub const USUAL_SHARE: f64 = 0.5;
 /// Measured. The share of the work that is spread over all regions alike, in case the pilot has
 /// undervalued some.
 pub const DEFENSIVE_SHARE: f64 = 0.25;
+/// Limit. That adds to a value at most this many times itself.
+pub const MOST_DEFENCE: f64 = 10.0;
 /// Measured. The pilot spends less on regions that cannot hold more than this share of the answer.
 pub const NEGLIGIBLE: f64 = 0.1;
 /// Measured. Hazards are summed over a stay with this many times the chance that it is expected

@@ -9,8 +9,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::{Gsmp, GsmpState};
 use crate::error::{Result, require};
-use crate::path::statistics::Visited;
-use crate::process::Process;
+use crate::process::{Process, Visited};
 use crate::runtime::Batch;
 
 /// Ages are sums of fixed delays, which are rounded. They are equal if they differ by less than
@@ -62,7 +61,8 @@ impl Gsmp {
         })
     }
 
-    /// As `statistics::most_visited`, for the variables together with the ages.
+    /// The `most` states, with their ages, that a path visits most often in the last three quarters
+    /// of its `events`. A goal sends it back to the start. Gives none if it runs into a deadlock.
     pub fn regeneration_points(
         &self,
         (events, most): (u64, usize),
