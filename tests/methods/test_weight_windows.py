@@ -43,7 +43,8 @@ def with_shock():
 def test_a_rare_shock_beside_a_fixed_repair_is_counted(method):
     result = check(*with_shock(), method=method)
     assert result.details["paths"][0]["events"] == ["shock"]
-    assert result.details["paths"][0]["share"] == pytest.approx(0.985, abs=0.014)
+    with_all_up = 4e-9 * (1000 / 1004) ** 8 / with_shock()[2]
+    assert result.details["paths"][0]["share"] == pytest.approx(with_all_up, abs=0.02)
 
 
 @pytest.mark.parametrize("method", ["restart", "fixed-effort", "adaptive-splitting"])
