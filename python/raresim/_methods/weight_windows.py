@@ -8,7 +8,6 @@ about the same. `rust/core/src/methods/weight_windows/` has the details.
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 from raresim import _core
 from raresim._engine.context import RunContext
@@ -96,5 +95,4 @@ def second_opinion(query: CompiledQuery, spec: SampleSpec, run: RunContext) -> P
     if samples := int(events / trial.cost / 8):
         batches = [(index, samples, int(events)) for index in range(8)]
         trial += run.pilot_batches(tuned.windows.sampler(), batches)
-    estimate = pilot_estimate(Plan(_NAME, (SampleStream(_NAME, {}),)), trial)
-    return estimate and replace(estimate, method=_NAME)
+    return pilot_estimate(Plan(_NAME, (SampleStream(_NAME, {}),)), trial)

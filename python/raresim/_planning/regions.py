@@ -150,15 +150,14 @@ class Regions:
     def _spread(self, *, exclusive: bool) -> list[Depths] | None:
         """The causes of each mode's variables, their causes, and so on. If `exclusive`, a variable
         goes only to the modes that reach it first; otherwise there must not be too many."""
-        found, rings, depth = [dict(own) for own in self._read], self._read, 0
+        found, rings, depth = [dict(own) for own in self._read], list(self._read), 0
         while any(rings):
             depth += 1
             taken = {name for own in found for name in own} if exclusive else set()
             for index, own in enumerate(found):
                 causes = (c for name in rings[index] for c in self._query.dependencies.causes(name))
-                ring = {c: depth for c in causes if c not in own and c not in taken}
-                rings = [*rings[:index], ring, *rings[index + 1 :]]
-                own |= ring
+                rings[index] = {c: depth for c in causes if c not in own and c not in taken}
+                own |= rings[index]
                 if not exclusive and sum(map(len, found)) > TUNING.most_terms:
                     return None
         return found
@@ -167,19 +166,20 @@ class Regions:
         """For each mode, the variables whose events bear on it."""
         if level < 2:
             return (not level and self._spread(exclusive=False)) or self._nearest
-        owners, seldom = Counter(name for own in self._nearest for name in own), self._seldom()
+        owners, seldom = Counter(name for own in self._nearest for name in own), self._seldom
         return [
             {name: d for name, d in own.items() if not d or owners[name] == 1 or name in seldom}
             for own in self._nearest
         ]
 
     def _variables(self, level: int) -> list[list[str]]:
-        seldom = self._seldom()
+        seldom = self._seldom
         return [
             [name for name, d in own.items() if level < 3 or (name in seldom if d else level == 3)]
             for own in self._bearing(level)
         ]
 
+    @cached_property
     def _seldom(self) -> set[str]:
         timed = [c for changes in self._changes.values() for c in changes if c.rate < math.inf]
         usual = median([change.rate for change in timed] or [0.0])
